@@ -1,0 +1,1 @@
+//! Quartz source and Zircon bytecode on the Quinix interpreter.

@@ -1,0 +1,1 @@
+//! The word allocator behind every Quinix heap.

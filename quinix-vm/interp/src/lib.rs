@@ -1,0 +1,1 @@
+//! The bytecode verifier, interpreter and collector that Quinix languages share.

@@ -1,0 +1,1 @@
+//! The QPU emulator: CPU, MMU, devices and JIT.

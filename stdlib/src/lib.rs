@@ -1,0 +1,1 @@
+//! The QLL standard library, embedded as source text.
