@@ -1,0 +1,1 @@
+//! QLL on the Quinix interpreter: the compiler's second opinion.

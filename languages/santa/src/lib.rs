@@ -1,0 +1,1 @@
+//! santa-lang on the Quinix interpreter.

@@ -1,0 +1,1 @@
+//! The QFS disk format.

@@ -1,0 +1,36 @@
+//! The commands for programs that run on the interpreter.
+
+use crate::args::{BuildArgs, CheckArgs, DisasmArgs, RunArgs};
+use crate::outcome::{Failure, Outcome};
+use std::process::ExitCode;
+
+#[derive(clap::Subcommand)]
+pub enum Command {}
+
+#[derive(clap::Args)]
+pub struct BytecodeFlags {}
+
+/// Whether these files are in one of the interpreter's own languages.
+pub fn handles(_files: &[impl AsRef<std::path::Path>]) -> bool {
+    false
+}
+
+pub fn execute(command: Command) -> Result<ExitCode, Failure> {
+    match command {}
+}
+
+pub fn run(_args: &RunArgs) -> Result<Outcome, Failure> {
+    Err(Failure::new("this build cannot run programs"))
+}
+
+pub fn build(_args: &BuildArgs) -> Result<(), Failure> {
+    Err(Failure::new("this build cannot build programs"))
+}
+
+pub fn check(_args: &CheckArgs) -> Result<(), Failure> {
+    Err(Failure::new("this build cannot check programs"))
+}
+
+pub fn disasm(_args: &DisasmArgs) -> Result<(), Failure> {
+    Err(Failure::new("this build cannot disassemble programs"))
+}

@@ -1,0 +1,6 @@
+//! End-to-end tests: each runs the `quinix` command and compares what it prints with a golden file.
+//! `UPDATE_GOLDENFILES=1 cargo test --release` rewrites the golden files.
+
+mod bytecode;
+mod machine;
+mod support;
