@@ -2,6 +2,8 @@
 //! The table below is the only list of opcodes. The assembler, disassembler, compiler and
 //! emulator derive from it, so a new row breaks the build wherever a `match` lacks it.
 
+use std::fmt;
+
 /// What an instruction does with one of its three register fields.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
@@ -21,6 +23,15 @@ macro_rules! isa {
         impl Opcode {
             /// Every opcode, indexed by its number.
             pub const ALL: &[Self] = &[$(Self::$name),*];
+
+            /// The opcode in the high byte of `word`, if that is one.
+            #[inline(always)]
+            pub const fn of(word: u32) -> Option<Self> {
+                match word >> 24 {
+                    $($number => Some(Self::$name),)*
+                    _ => None,
+                }
+            }
 
             pub const fn mnemonic(self) -> &'static str {
                 match self {
@@ -106,4 +117,45 @@ pub struct Instruction {
     pub d: Reg,
     pub a: Reg,
     pub b: Reg,
+}
+
+impl Instruction {
+    pub const fn encode(self) -> u32 {
+        u32::from_be_bytes([self.opcode as u8, self.d.0, self.a.0, self.b.0])
+    }
+
+    /// Reads `word` as the machine does: fields that the opcode does not use are ignored.
+    pub fn decode(word: u32) -> Option<Self> {
+        let opcode = Opcode::of(word)?;
+        let [_, fields @ ..] = word.to_be_bytes();
+        let roles = opcode.roles();
+        let [d, a, b] = [0, 1, 2].map(|i| Reg(if roles[i] == Role::None { 0 } else { fields[i] }));
+        Some(Self { opcode, d, a, b })
+    }
+
+    /// The registers that the instruction names, in the order in which QASM writes them.
+    pub fn operands(self) -> impl Iterator<Item = (Role, Reg)> {
+        let fields = self.opcode.roles().into_iter().zip([self.d, self.a, self.b]);
+        fields.filter(|&(role, _)| role != Role::None)
+    }
+
+    /// The instruction that QASM would assemble to exactly `word`, if there is one.
+    pub(crate) fn written_as(word: u32) -> Option<Self> {
+        Self::decode(word).filter(|it| {
+            it.encode() == word && it.d < Reg::IP && it.a <= Reg::IP && it.b <= Reg::IP
+        })
+    }
+}
+
+impl fmt::Display for Reg {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        if *self == Self::IP { f.write_str("ip") } else { write!(f, "r{}", self.0) }
+    }
+}
+
+impl fmt::Display for Instruction {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(self.opcode.mnemonic())?;
+        self.operands().try_for_each(|(_, register)| write!(f, " {register}"))
+    }
 }

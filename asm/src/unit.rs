@@ -53,6 +53,22 @@ pub enum Data {
     Address(Label),
 }
 
+impl Unit {
+    /// Puts the code and data of `other` after this unit's own.
+    pub fn append(&mut self, mut other: Unit) {
+        self.code.append(&mut other.code);
+        self.data.append(&mut other.data);
+    }
+}
+
+impl FromIterator<Unit> for Unit {
+    fn from_iter<I: IntoIterator<Item = Unit>>(units: I) -> Self {
+        let mut joined = Unit::default();
+        units.into_iter().for_each(|unit| joined.append(unit));
+        joined
+    }
+}
+
 /// Where a program runs, which decides its entry code and its library.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Target {
