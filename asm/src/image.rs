@@ -1,6 +1,7 @@
 //! A linked program, and its `.qbin` form: the words alone, little-endian.
 
 use crate::Label;
+use crate::unit::is_private;
 use quinix_diagnostics::Span;
 
 /// The address of an image's first word, where execution starts.
@@ -45,6 +46,13 @@ impl Image {
     /// By rising address.
     pub fn symbols(&self) -> &[Symbol] {
         &self.symbols
+    }
+
+    /// The last public symbol at or before `address`: for code, the function that it is in.
+    pub fn symbol_at(&self, address: u32) -> Option<&Symbol> {
+        self.words.get(address.checked_sub(IMAGE_BASE)? as usize)?;
+        let before = &self.symbols[..self.symbols.partition_point(|it| it.address <= address)];
+        before.iter().rfind(|symbol| !is_private(&symbol.name))
     }
 
     /// The source of the instruction at `address`.

@@ -16,6 +16,7 @@
 #![forbid(unsafe_code)]
 
 mod disassemble;
+pub mod elf;
 mod entry;
 mod image;
 mod isa;

@@ -7,6 +7,10 @@ use std::sync::Arc;
 /// A label's name, without `@` or quotes. Names that end in `$` are private to the compiler.
 pub type Label = Arc<str>;
 
+pub(crate) fn is_private(label: &str) -> bool {
+    label.ends_with('$')
+}
+
 /// Code and data, each in the order in which the linker lays it out.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Unit {

@@ -1,7 +1,7 @@
 //! The assembler, linker and disassembler through their public interface.
 
 use proptest::prelude::*;
-use quinix_asm::{Image, Opcode, Role, Target, Unit, disassemble, entry_code, link, parse};
+use quinix_asm::{Image, Opcode, Role, Target, Unit, disassemble, elf, entry_code, link, parse};
 use quinix_diagnostics::{Diagnostic, Sources};
 
 fn parsed(text: &str) -> Result<Unit, Vec<Diagnostic>> {
@@ -80,6 +80,36 @@ fn the_program_starts_after_the_bare_entry_code() {
     assert_eq!(link(&unit).unwrap().symbols().last().unwrap().address, 0x100F);
 }
 
+fn object_of(name: &str, text: &str) -> Vec<u8> {
+    let mut sources = Sources::default();
+    let file = sources.add(name, text);
+    elf::write_object(&parse(&sources, file).unwrap(), &sources).unwrap()
+}
+
+#[test]
+fn objects_keep_their_private_labels_apart_and_know_their_lines() {
+    let mut sources = Sources::default();
+    let text = "@loop$:\nconstant r1 @loop$\n\nconstant r2 @missing";
+    let mut read = |name: &str| elf::read_object(&object_of("x.qasm", text), name, &mut sources);
+    let unit: Unit = [read("a.o").unwrap(), read("b.o").unwrap()].into_iter().collect();
+    let [error] = &link(&unit).unwrap_err()[..] else { panic!("expected one error") };
+    let report = error.render(&sources, false);
+    assert!(report.contains("x.qasm:4:1") && report.contains("a.o"), "{report}");
+}
+
+#[test]
+fn a_damaged_object_never_panics() {
+    let object = object_of("x.qasm", "@f:\nconstant r1 @g\njmp r1\ndata @g @f\ndata @s 'hi'");
+    let mut rejected = 0;
+    for (at, byte) in (0..object.len()).flat_map(|at| [0, 1, 0x7F, 0xFF].map(|byte| (at, byte))) {
+        let mut damaged = object.clone();
+        damaged[at] = byte;
+        let read = elf::read_object(&damaged, "x.o", &mut Sources::default());
+        rejected += usize::from(read.map(|unit| link(&unit)).is_err());
+    }
+    assert!(rejected > 100);
+}
+
 fn any_program() -> impl Strategy<Value = String> {
     let instruction = (0..Opcode::ALL.len(), 0..64, 0..3u32).prop_map(|(opcode, register, n)| {
         let opcode = Opcode::ALL[opcode];
@@ -99,6 +129,15 @@ fn any_program() -> impl Strategy<Value = String> {
 }
 
 proptest! {
+    #[test]
+    fn elf_files_keep_every_word_and_symbol(program in any_program()) {
+        let mut sources = Sources::default();
+        let unit = elf::read_object(&object_of("x.qasm", &program), "x.o", &mut sources).unwrap();
+        let executable = elf::write_executable(&link(&unit).unwrap(), &sources).unwrap();
+        let (loaded, direct) = (elf::read_executable(&executable).unwrap(), image(&program));
+        prop_assert_eq!((loaded.words(), loaded.symbols()), (direct.words(), direct.symbols()));
+    }
+
     #[test]
     fn every_text_form_assembles_to_the_same_words(program in any_program()) {
         let linked = image(&program);
