@@ -1,0 +1,51 @@
+//! The heap device: `new` and `delete` in one store each.
+//!
+//! It takes no address until the guest asks for it, so an image that does not know of it sees the
+//! reference's machine.
+
+use crate::Trap;
+use crate::memory::{IO, Memory};
+use quinix_heap::{FreeError, Heap};
+use std::ops::Range;
+
+/// Stored to the break peripheral to ask for the device: "HEAP".
+pub const GREETING: u32 = 0x4845_4150;
+/// Takes a size, and then reads as the block's address or 0.
+pub const ALLOCATE: u32 = 0x10_0000;
+/// Takes the address of a block, or 0.
+pub const FREE: u32 = ALLOCATE + 1;
+pub const IO_WORDS: Range<u32> = ALLOCATE..FREE + 1;
+
+/// Starts a cache line of the host.
+const ARENA_START: u32 = ALLOCATE + 16;
+const SMALLEST_ARENA: u32 = 1024;
+
+pub struct HeapDevice(Heap);
+
+impl HeapDevice {
+    /// Whether the device has room, above an image that ends at `image_end`.
+    pub fn fits(memory: &Memory, image_end: u32) -> bool {
+        image_end <= ALLOCATE && memory.size() >= ARENA_START + SMALLEST_ARENA
+    }
+
+    pub fn attach(memory: &mut Memory) -> Self {
+        memory.set_mark(IO_WORDS, IO, true);
+        Self(Heap::new(ARENA_START..memory.size()))
+    }
+
+    /// Carries out a store to one of the io words. A failed one changes nothing.
+    #[inline]
+    pub fn store(&mut self, address: u32, value: u32, memory: &mut Memory) -> Result<(), Trap> {
+        let mut word = value;
+        if address == ALLOCATE {
+            word = self.0.alloc(value.max(1)).unwrap_or(0);
+        } else if value != 0 {
+            self.0.free(value).map_err(|error| match error {
+                FreeError::Double => Trap::DoubleFree(value),
+                _ => Trap::WildFree(value),
+            })?;
+        }
+        memory.write(address, word);
+        Ok(())
+    }
+}

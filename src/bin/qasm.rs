@@ -1,0 +1,8 @@
+//! Runs `quinix qasm`.
+#![forbid(unsafe_code)]
+
+mod launcher;
+
+fn main() -> std::process::ExitCode {
+    launcher::launch()
+}

@@ -1,0 +1,101 @@
+//! Standard input and Ctrl-C. Waiting for one can be ended by the other, and uses no processor time.
+
+use std::collections::VecDeque;
+use std::io::{ErrorKind, Read};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::time::Duration;
+
+const CHUNK_BYTES: usize = 64 << 10;
+/// A longer line is handed over in pieces, so that endless input cannot exhaust the host.
+const MAX_LINE_BYTES: usize = 64 << 20;
+
+static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+enum Event {
+    /// Empty at the end of input.
+    Bytes(Vec<u8>),
+    Interrupt,
+}
+
+pub enum Line {
+    Ready(Vec<u8>),
+    NotYet,
+    Ended,
+}
+
+pub struct Input {
+    sender: Sender<Event>,
+    events: Receiver<Event>,
+    unread: VecDeque<u8>,
+    /// How much of `unread` is known to hold no newline.
+    searched: usize,
+    reading: bool,
+    ended: bool,
+}
+
+impl Input {
+    pub fn new() -> Self {
+        let (sender, events) = mpsc::channel();
+        let waker = sender.clone();
+        // Without the handler, Ctrl-C just ends the process. So does a second one.
+        let _ = ctrlc::set_handler(move || {
+            if INTERRUPTED.swap(true, Ordering::Relaxed) {
+                std::process::exit(super::ABNORMAL_END.into());
+            }
+            let _ = waker.send(Event::Interrupt);
+        });
+        Self { sender, events, unread: VecDeque::new(), searched: 0, reading: false, ended: false }
+    }
+
+    pub fn interrupted(&self) -> bool {
+        INTERRUPTED.load(Ordering::Relaxed)
+    }
+
+    /// Takes a line, without its newline. If there is none yet, [`Self::wait`] may bring it.
+    pub fn take_line(&mut self) -> Line {
+        if let Some(at) = self.unread.range(self.searched..).position(|&byte| byte == b'\n') {
+            let line = self.unread.drain(..std::mem::take(&mut self.searched) + at).collect();
+            self.unread.pop_front();
+            return Line::Ready(line);
+        }
+        self.searched = self.unread.len();
+        if self.searched >= MAX_LINE_BYTES || self.ended && self.searched > 0 {
+            self.searched = 0;
+            return Line::Ready(std::mem::take(&mut self.unread).into());
+        }
+        if self.ended {
+            return Line::Ended;
+        }
+        if !std::mem::replace(&mut self.reading, true) {
+            let sender = self.sender.clone();
+            std::thread::spawn(move || sender.send(Event::Bytes(read_chunk())));
+        }
+        Line::NotYet
+    }
+
+    /// Sleeps until input arrives, Ctrl-C is pressed, or `timeout` passes.
+    pub fn wait(&mut self, timeout: Duration) {
+        match self.events.recv_timeout(timeout) {
+            Ok(Event::Bytes(bytes)) => {
+                (self.reading, self.ended) = (false, bytes.is_empty());
+                self.unread.extend(bytes);
+            }
+            Ok(Event::Interrupt)
+            | Err(RecvTimeoutError::Timeout | RecvTimeoutError::Disconnected) => {}
+        }
+    }
+}
+
+/// Input that cannot be read counts as ended.
+fn read_chunk() -> Vec<u8> {
+    let mut bytes = vec![0; CHUNK_BYTES];
+    let length = loop {
+        match std::io::stdin().read(&mut bytes) {
+            Err(error) if error.kind() == ErrorKind::Interrupted => {}
+            result => break result.unwrap_or(0),
+        }
+    };
+    bytes.truncate(length);
+    bytes
+}

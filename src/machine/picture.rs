@@ -1,0 +1,32 @@
+//! Writes a frame of the display to a file.
+
+use crate::files;
+use crate::outcome::Failure;
+use quinix_machine::Frame;
+use std::path::Path;
+
+/// As PNG if that is the extension, and otherwise as binary PPM.
+pub fn write(path: &Path, frame: Frame) -> Result<(), Failure> {
+    let rgb = frame.pixels.iter().flat_map(|pixel| pixel.to_be_bytes().into_iter().skip(1));
+    if files::extension(path) != "png" {
+        let header = format!("P6\n{} {}\n255\n", frame.width, frame.height);
+        return files::write(path, &header.bytes().chain(rgb).collect::<Vec<u8>>());
+    }
+    // PNG has no empty picture.
+    if frame.pixels.is_empty() {
+        return Ok(());
+    }
+    let png = encode_png(frame, &rgb.collect::<Vec<u8>>());
+    files::write(path, &png.map_err(|error| files::cannot("write", path, error))?)
+}
+
+fn encode_png(frame: Frame, rgb: &[u8]) -> Result<Vec<u8>, png::EncodingError> {
+    let mut bytes = Vec::new();
+    let mut encoder = png::Encoder::new(&mut bytes, frame.width, frame.height);
+    encoder.set_color(png::ColorType::Rgb);
+    encoder.set_compression(png::Compression::Fast);
+    let mut writer = encoder.write_header()?;
+    writer.write_image_data(rgb)?;
+    writer.finish()?;
+    Ok(bytes)
+}

@@ -1,0 +1,147 @@
+//! The display's window, its keys, and the pacing of virtual time to real time.
+
+use crate::outcome::Failure;
+use minifb::{InputCallback, ScaleMode, WindowOptions};
+use quinix_machine::{CYCLES_PER_MILLISECOND, Frame, Key, Keys};
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+/// However often the guest flips, the window is drawn no more often than this.
+const FRAME_TIME: Duration = Duration::from_millis(8);
+/// How often a window with nothing new to show answers the window system.
+pub const IDLE_TIME: Duration = Duration::from_millis(50);
+/// A guest that has fallen further behind real time than this does not rush to catch up.
+const MAX_LAG: Duration = Duration::from_millis(100);
+const LONGEST_SIDE: usize = 16_384;
+
+pub struct Window {
+    window: minifb::Window,
+    pixels: Vec<u32>,
+    size: (usize, usize),
+    has_new_frame: bool,
+    last_drawn: Instant,
+    pressed: Pressed,
+    /// The real time of the guest's cycle 0.
+    epoch: Instant,
+}
+
+/// The keys pressed since the last flip, so that the guest sees even the briefest tap.
+#[derive(Clone, Default)]
+struct Pressed(Rc<RefCell<Vec<minifb::Key>>>);
+
+impl InputCallback for Pressed {
+    fn add_char(&mut self, _: u32) {}
+
+    fn set_key_state(&mut self, key: minifb::Key, down: bool) {
+        let mut keys = self.0.borrow_mut();
+        if down && !keys.contains(&key) {
+            keys.push(key);
+        }
+    }
+}
+
+impl Window {
+    pub fn open((width, height): (u32, u32), scale: u32) -> Result<Self, Failure> {
+        let (width, height) = (width as usize, height as usize);
+        let scale = (scale as usize).min(LONGEST_SIDE / width.max(height)).max(1);
+        let options = WindowOptions {
+            resize: true,
+            scale_mode: ScaleMode::AspectRatioStretch,
+            ..Default::default()
+        };
+        let mut window = minifb::Window::new("Quinix", width * scale, height * scale, options)
+            .map_err(|error| {
+                Failure::new(format!(
+                    "cannot open a window: {error:?}; `--display-file FILE` needs none"
+                ))
+            })?;
+        window.set_target_fps(0);
+        let pressed = Pressed::default();
+        window.set_input_callback(Box::new(pressed.clone()));
+        let (pixels, now) = (vec![0; width * height], Instant::now());
+        Ok(Self {
+            window,
+            pixels,
+            size: (width, height),
+            has_new_frame: true,
+            last_drawn: now,
+            pressed,
+            epoch: now,
+        })
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.window.is_open()
+    }
+
+    pub fn show(&mut self, frame: Frame) -> Keys {
+        if !frame.pixels.is_empty() {
+            frame.pixels.clone_into(&mut self.pixels);
+            self.size = (frame.width as usize, frame.height as usize);
+            self.has_new_frame = true;
+        }
+        self.refresh();
+        self.pressed
+            .0
+            .take()
+            .into_iter()
+            .chain(self.window.get_keys())
+            .filter_map(translate)
+            .collect()
+    }
+
+    /// Draws the latest frame and reads the window's events, if it is time to.
+    pub fn refresh(&mut self) {
+        let waited = self.last_drawn.elapsed();
+        if waited < if self.has_new_frame { FRAME_TIME } else { IDLE_TIME } {
+            return;
+        }
+        self.last_drawn = Instant::now();
+        // A frame that the window system refuses is only a frame lost.
+        let _ = self.window.update_with_buffer(&self.pixels, self.size.0, self.size.1);
+        self.has_new_frame = false;
+    }
+
+    /// Sleeps until real time has caught up with the guest's.
+    pub fn keep_pace(&mut self, cycles: u64) {
+        let virtual_time = Duration::from_millis(cycles / CYCLES_PER_MILLISECOND);
+        let real_time = self.epoch.elapsed();
+        self.epoch += real_time.saturating_sub(virtual_time + MAX_LAG);
+        std::thread::sleep(virtual_time.saturating_sub(real_time));
+        self.refresh();
+    }
+}
+
+fn translate(key: minifb::Key) -> Option<Key> {
+    use minifb::Key::*;
+    Some(match key {
+        Left => Key::Left,
+        Right => Key::Right,
+        Up => Key::Up,
+        Down => Key::Down,
+        Space => Key::Space,
+        Escape => Key::Escape,
+        Enter | NumPadEnter => Key::Enter,
+        Tab => Key::Tab,
+        Backspace => Key::Backspace,
+        Delete => Key::Delete,
+        LeftShift | RightShift => Key::Shift,
+        LeftCtrl | RightCtrl => Key::Control,
+        LeftAlt | RightAlt => Key::Alt,
+        LeftSuper | RightSuper => Key::Meta,
+        Apostrophe => Key::Ascii(b'\''),
+        Backquote => Key::Ascii(b'`'),
+        Backslash => Key::Ascii(b'\\'),
+        Comma => Key::Ascii(b','),
+        Equal => Key::Ascii(b'='),
+        LeftBracket => Key::Ascii(b'['),
+        Minus => Key::Ascii(b'-'),
+        Period => Key::Ascii(b'.'),
+        RightBracket => Key::Ascii(b']'),
+        Semicolon => Key::Ascii(b';'),
+        Slash => Key::Ascii(b'/'),
+        // Digits and letters are numbered as the digits of base 36.
+        _ => Key::Ascii(char::from_digit(key as u32, 36)? as u8),
+    })
+}
