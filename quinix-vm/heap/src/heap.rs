@@ -124,6 +124,11 @@ impl Heap {
         self.allocated
     }
 
+    /// How many words from the start of the arena have ever been in use.
+    pub fn peak_extent(&self) -> u32 {
+        self.used.len() as u32 * PAGE_WORDS
+    }
+
     /// Marks a word, and says whether it was unmarked. A block is marked if its first word is;
     /// the bits of its other words are the caller's to use, and to clear before it dies.
     ///

@@ -1,0 +1,116 @@
+//! Why a run stopped early, and where.
+
+use crate::module::Origin;
+use quinix_diagnostics::{Diagnostic, Sources};
+use std::fmt;
+
+/// Calls beyond this many different ones are only counted.
+const MAX_TRACE_ENTRIES: usize = 16;
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The program did something that its language forbids.
+    Fault,
+    /// Calls are nested too deeply.
+    CallDepth,
+    /// The live objects exceed the heap's limit.
+    HeapLimit,
+    /// No mistake: a native function is leaving the calls around it. The language knows why.
+    Unwind,
+}
+
+/// A call that was active when an error arose.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct TraceEntry {
+    pub function: String,
+    pub origin: Origin,
+    /// How many calls in a row were at this same place.
+    pub count: usize,
+}
+
+/// A run-time error. It is one word, so that a `Result<Value>` fits two registers.
+#[derive(Clone, Debug)]
+pub struct Error(Box<Details>);
+
+#[derive(Clone, Debug)]
+struct Details {
+    kind: ErrorKind,
+    message: String,
+    trace: Vec<TraceEntry>,
+    untraced_calls: usize,
+}
+
+impl Error {
+    #[cold]
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        let message = message.into();
+        Self(Box::new(Details { kind, message, trace: Vec::new(), untraced_calls: 0 }))
+    }
+
+    #[cold]
+    pub fn fault(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Fault, message)
+    }
+
+    pub fn unwind() -> Self {
+        Self::new(ErrorKind::Unwind, "")
+    }
+
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// The active calls, innermost first. Of a long chain only the start is kept.
+    pub fn trace(&self) -> &[TraceEntry] {
+        &self.0.trace
+    }
+
+    /// The message, with the place marked in the source and the stack trace as a note.
+    pub fn to_diagnostic(&self, sources: &Sources) -> Diagnostic {
+        let mut diagnostic = Diagnostic::error(&self.0.message);
+        if let Some(&TraceEntry { origin: Origin::Source(span), .. }) = self.0.trace.first() {
+            diagnostic = diagnostic.at(span, "");
+        }
+        let mut lines: Vec<String> = self.0.trace.iter().map(|it| it.describe(sources)).collect();
+        if self.0.untraced_calls > 0 {
+            lines.push(format!("and {} more calls", self.0.untraced_calls));
+        }
+        if lines.is_empty() { diagnostic } else { diagnostic.note(lines.join("\n")) }
+    }
+
+    /// Adds the next call outwards.
+    pub(crate) fn add_call(&mut self, function: &str, origin: Origin) {
+        let Details { trace, untraced_calls, .. } = &mut *self.0;
+        let is_full = trace.len() == MAX_TRACE_ENTRIES;
+        match trace.last_mut() {
+            _ if is_full => *untraced_calls += 1,
+            Some(last) if last.origin == origin && last.function == function => last.count += 1,
+            _ => trace.push(TraceEntry { function: function.to_owned(), origin, count: 1 }),
+        }
+    }
+}
+
+impl TraceEntry {
+    fn describe(&self, sources: &Sources) -> String {
+        let place = match self.origin {
+            Origin::Unknown => String::new(),
+            Origin::Source(at) => format!(" at {}:{}", sources.name(at.file), sources.line(at)),
+            Origin::Instruction(index) => format!(" at instruction {index}"),
+        };
+        let repeats =
+            if self.count > 1 { format!(", {} times", self.count) } else { String::new() };
+        format!("in {}{place}{repeats}", self.function)
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&self.0.message)
+    }
+}
+
+impl std::error::Error for Error {}

@@ -1,0 +1,167 @@
+//! The collector: non-moving mark and sweep, in two generations, with lazy sweeping.
+//!
+//! Marks are sticky: an object that survives a collection stays marked, and is *old*. Invariant:
+//! **every field of an old object that holds a young one is remembered.** So a collection of the
+//! young needs only the roots and the remembered fields, and stops at every marked object. A
+//! full collection clears the marks first. Sweeping is left to the allocator.
+
+use super::{Memory, WORD_BYTES};
+use crate::{Object, Result, Value};
+use std::fmt;
+use std::time::{Duration, Instant};
+
+/// Bounds on the words allocated between collections. The least stays within a core's cache.
+const LEAST_NURSERY: u64 = 1 << 16;
+const MOST_NURSERY: u64 = 1 << 22;
+/// Below this many old words no full collection is worth its time.
+const LEAST_OLD: u64 = 1 << 19;
+/// Under stress, every so many collections is a full one.
+const STRESS_FULL_EVERY: u64 = 16;
+
+/// What the collector has done so far.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Stats {
+    pub collections: u64,
+    /// How many of the collections covered the old objects too.
+    pub full_collections: u64,
+    pub longest_pause: Duration,
+    pub total_pause: Duration,
+    pub allocated_bytes: u64,
+    /// The most that the heap has taken up, garbage included.
+    pub peak_bytes: u64,
+}
+
+impl fmt::Display for Stats {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let millis = |pause: Duration| pause.as_secs_f64() * 1e3;
+        let mebibytes = |bytes: u64| bytes as f64 / f64::from(1 << 20);
+        writeln!(f, "collections: {} ({} full)", self.collections, self.full_collections)?;
+        writeln!(f, "longest pause: {:.3} ms", millis(self.longest_pause))?;
+        writeln!(f, "total pause: {:.3} ms", millis(self.total_pause))?;
+        writeln!(f, "allocated: {:.1} MiB", mebibytes(self.allocated_bytes))?;
+        write!(f, "peak heap: {:.1} MiB", mebibytes(self.peak_bytes))
+    }
+}
+
+/// Sizes are in words.
+pub struct Collector {
+    pub limit: u64,
+    stress: bool,
+    /// The allocator's running total at which the next collection is due.
+    due_at: u64,
+    old: u64,
+    /// The size of the old generation at which a collection is a full one.
+    full_at: u64,
+    /// Addresses of fields. Each has its own mark bit set, so that it is listed once.
+    remembered: Vec<u32>,
+    /// Marked objects whose fields are yet to be marked.
+    grey: Vec<Object>,
+    stats: Stats,
+}
+
+impl Collector {
+    pub fn new(limit: u64, stress: bool) -> Self {
+        Self {
+            limit,
+            stress,
+            due_at: if stress { 0 } else { LEAST_NURSERY.min(limit) },
+            old: 0,
+            full_at: LEAST_OLD,
+            remembered: Vec::new(),
+            grey: Vec::new(),
+            stats: Stats::default(),
+        }
+    }
+}
+
+impl Memory {
+    pub fn stats(&self) -> Stats {
+        Stats {
+            allocated_bytes: self.heap.allocated_words() * WORD_BYTES,
+            peak_bytes: u64::from(self.heap.peak_extent()) * WORD_BYTES,
+            ..self.collector.stats
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn collection_is_due(&self) -> bool {
+        self.heap.allocated_words() >= self.collector.due_at
+    }
+
+    /// The write barrier.
+    #[inline(never)]
+    pub(super) fn note_store(&mut self, holder: Object, slot: u32, stored: Object) {
+        if self.heap.is_marked(holder.0) && !self.heap.is_marked(stored.0) && self.heap.mark(slot) {
+            self.collector.remembered.push(slot);
+        }
+    }
+
+    /// Frees what `roots` do not reach. An error if the rest exceeds the limit.
+    pub(crate) fn collect(&mut self, roots: &[&[Value]]) -> Result<()> {
+        let start = Instant::now();
+        let Collector { limit, stress, old, full_at, stats, .. } = self.collector;
+        let mut full = old >= full_at || stress && stats.collections % STRESS_FULL_EVERY == 0;
+        if !full {
+            self.mark_young(roots);
+            full = self.collector.old > limit;
+        }
+        if full {
+            self.mark_all(roots);
+        }
+        self.heap.sweep();
+
+        // The roots are scanned each time, so many roots must make collections rare.
+        let root_count: u64 = roots.iter().map(|roots| roots.len() as u64).sum();
+        let collector = &mut self.collector;
+        let nursery = (collector.old / 8).clamp(LEAST_NURSERY, MOST_NURSERY) + 2 * root_count;
+        if !stress {
+            collector.due_at = self.heap.allocated_words() + nursery.min(limit);
+        }
+        let pause = start.elapsed();
+        collector.stats.collections += 1;
+        collector.stats.full_collections += u64::from(full);
+        collector.stats.longest_pause = pause.max(stats.longest_pause);
+        collector.stats.total_pause += pause;
+
+        let is_too_fragmented = self.heap.peak_extent() as usize > self.words.len() / 4 * 3;
+        if collector.old > limit || is_too_fragmented { Err(self.limit_error()) } else { Ok(()) }
+    }
+
+    fn mark_young(&mut self, roots: &[&[Value]]) {
+        let mut stored = Vec::with_capacity(self.collector.remembered.len());
+        for slot in self.collector.remembered.drain(..) {
+            self.heap.unmark(slot);
+            stored.push(self.words[slot as usize]);
+        }
+        self.mark(&stored);
+        roots.iter().for_each(|roots| self.mark(roots));
+    }
+
+    fn mark_all(&mut self, roots: &[&[Value]]) {
+        self.heap.clear_marks();
+        self.collector.remembered.clear();
+        self.collector.old = 0;
+        roots.iter().for_each(|roots| self.mark(roots));
+        self.collector.full_at = (2 * self.collector.old).max(LEAST_OLD);
+    }
+
+    /// Marks all that `roots` reach. The grey stack stands in for recursion.
+    fn mark(&mut self, roots: &[Value]) {
+        let mut grey = std::mem::take(&mut self.collector.grey);
+        let mut values = roots;
+        loop {
+            for object in values.iter().filter_map(|value| value.as_object()) {
+                if self.heap.mark(object.0) {
+                    grey.push(object);
+                }
+            }
+            let Some(object) = grey.pop() else { break };
+            let (first, count) = (object.0 as usize + 1, self.len(object));
+            self.collector.old += count as u64 + 1;
+            let traced = if self.kind(object).is_traced() { count } else { 0 };
+            values = &self.words[first..first + traced];
+        }
+        self.collector.grey = grey;
+    }
+}

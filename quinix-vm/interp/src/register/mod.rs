@@ -1,0 +1,224 @@
+//! Register code: what the dispatch loop runs.
+//!
+//! A function's registers are its locals, then one for each height of its stack. A callee's
+//! registers start at a *window* into its caller's, where the arguments already lie, and it
+//! leaves its result in the first of them.
+
+mod select;
+mod translate;
+
+use crate::module::{Comparison, Constant, Module, NativeId, Origin};
+use crate::verify::Heights;
+use crate::{Memory, Value};
+use std::cell::Cell;
+
+/// The most registers that a function may have.
+pub const MAX_FRAME: u32 = u16::MAX as u32;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Reg(pub u16);
+
+/// The distance of a jump, in bytes, from the instruction after it.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Offset(pub i32);
+
+/// An instruction. A name that ends in `K` has the constant `k` for its last operand.
+///
+/// `swapped` says that the source had the operands the other way round. `negated` says that it had
+/// the opposite comparison, and jumped if that was false. Neither matters for ordinary numbers.
+#[derive(Clone, Debug)]
+#[repr(u8)]
+#[rustfmt::skip]
+pub enum Instr {
+    /// Leaves the dispatch loop. A call from Rust returns to this.
+    Exit,
+    Move { to: Reg, a: Reg },
+    Load { to: Reg, k: Value },
+    Swap { a: Reg, b: Reg },
+
+    GetGlobal { to: Reg, global: u32 },
+    SetGlobal { a: Reg, global: u32 },
+    GetCapture { to: Reg, capture: u32 },
+    NewCell { to: Reg, a: Reg },
+    GetCell { to: Reg, cell: Reg },
+    SetCell { cell: Reg, a: Reg },
+    RequireSet { a: Reg, name: u32 },
+
+    FloatAdd { to: Reg, a: Reg, b: Reg },
+    FloatSubtract { to: Reg, a: Reg, b: Reg },
+    FloatMultiply { to: Reg, a: Reg, b: Reg },
+    FloatDivide { to: Reg, a: Reg, b: Reg },
+    FloatRemainder { to: Reg, a: Reg, b: Reg },
+    FloatAddK { swapped: bool, to: Reg, a: Reg, k: Value },
+    FloatSubtractK { to: Reg, a: Reg, k: Value },
+    FloatMultiplyK { swapped: bool, to: Reg, a: Reg, k: Value },
+    FloatDivideK { to: Reg, a: Reg, k: Value },
+    FloatRemainderK { to: Reg, a: Reg, k: Value },
+    FloatNegate { to: Reg, a: Reg },
+    FloatCompare { comparison: Comparison, to: Reg, a: Reg, b: Reg },
+
+    IntAdd { to: Reg, a: Reg, b: Reg },
+    IntSubtract { to: Reg, a: Reg, b: Reg },
+    IntMultiply { to: Reg, a: Reg, b: Reg },
+    IntDivide { to: Reg, a: Reg, b: Reg },
+    IntRemainder { to: Reg, a: Reg, b: Reg },
+    IntAddK { swapped: bool, to: Reg, a: Reg, k: Value },
+    IntSubtractK { to: Reg, a: Reg, k: Value },
+    IntMultiplyK { swapped: bool, to: Reg, a: Reg, k: Value },
+    IntDivideK { to: Reg, a: Reg, k: Value },
+    IntRemainderK { to: Reg, a: Reg, k: Value },
+    /// Divides by `k`, a power of two.
+    IntShiftK { to: Reg, a: Reg, k: Value },
+    /// The remainder by `k`, a power of two.
+    IntMaskK { to: Reg, a: Reg, k: Value },
+    IntCompare { comparison: Comparison, to: Reg, a: Reg, b: Reg },
+
+    Not { to: Reg, a: Reg },
+    Truth { to: Reg, a: Reg },
+    Index { to: Reg, a: Reg, b: Reg },
+    IndexK { to: Reg, a: Reg, k: Value },
+
+    GetElement { to: Reg, array: Reg, index: Reg },
+    GetElementK { to: Reg, array: Reg, k: Value },
+    SetElement { array: Reg, index: Reg, a: Reg },
+    SetElementK { array: Reg, index: Reg, k: Value },
+    Length { to: Reg, array: Reg },
+    NewRecord { to: Reg, template: u32 },
+    GetField { to: Reg, record: Reg, slot: Cell<u16>, name: Value },
+    SetField { record: Reg, a: Reg, slot: Cell<u16>, name: Value },
+
+    Jump { by: Offset },
+    JumpIf { when: bool, a: Reg, by: Offset },
+    JumpIfTruthy { when: bool, a: Reg, by: Offset },
+    JumpIfSameK { when: bool, a: Reg, by: Offset, k: Value },
+
+    JumpIfFloatEqual { when: bool, a: Reg, b: Reg, by: Offset },
+    JumpIfFloatLess { negated: bool, a: Reg, b: Reg, by: Offset },
+    JumpIfFloatLessOrEqual { negated: bool, a: Reg, b: Reg, by: Offset },
+    JumpIfFloatGreater { negated: bool, a: Reg, b: Reg, by: Offset },
+    JumpIfFloatGreaterOrEqual { negated: bool, a: Reg, b: Reg, by: Offset },
+    /// `k` is not a NaN.
+    JumpIfFloatEqualK { when: bool, a: Reg, by: Offset, k: Value },
+    JumpIfFloatLessK { negated: bool, a: Reg, by: Offset, k: Value },
+    JumpIfFloatLessOrEqualK { negated: bool, a: Reg, by: Offset, k: Value },
+    JumpIfFloatGreaterK { negated: bool, a: Reg, by: Offset, k: Value },
+    JumpIfFloatGreaterOrEqualK { negated: bool, a: Reg, by: Offset, k: Value },
+
+    JumpIfIntEqual { when: bool, a: Reg, b: Reg, by: Offset },
+    JumpIfIntLess { negated: bool, a: Reg, b: Reg, by: Offset },
+    JumpIfIntLessOrEqual { negated: bool, a: Reg, b: Reg, by: Offset },
+    JumpIfIntGreater { negated: bool, a: Reg, b: Reg, by: Offset },
+    JumpIfIntGreaterOrEqual { negated: bool, a: Reg, b: Reg, by: Offset },
+    JumpIfIntLessK { negated: bool, a: Reg, by: Offset, k: Value },
+    JumpIfIntLessOrEqualK { negated: bool, a: Reg, by: Offset, k: Value },
+    JumpIfIntGreaterK { negated: bool, a: Reg, by: Offset, k: Value },
+    JumpIfIntGreaterOrEqualK { negated: bool, a: Reg, by: Offset, k: Value },
+
+    Closure { to: Reg, window: Reg, captures: u16, function: u32 },
+    Call { window: Reg, by: Offset },
+    /// The callee is at `window`, and `count` arguments follow it.
+    CallValue { window: Reg, count: u16 },
+    /// A `Return` of `window` follows, for a callee that needs no frame.
+    TailCall { window: Reg, count: u16 },
+    CallNative1 { to: Reg, native: NativeId, arguments: [Reg; 1] },
+    CallNative2 { to: Reg, native: NativeId, arguments: [Reg; 2] },
+    CallNative3 { to: Reg, native: NativeId, arguments: [Reg; 3] },
+    CallNative4 { to: Reg, native: NativeId, arguments: [Reg; 4] },
+    CallNative { to: Reg, native: NativeId, window: Reg, count: u16 },
+    Return { a: Reg },
+    ReturnK { k: Value },
+}
+
+const _: () = assert!(size_of::<Instr>() == 16);
+
+#[derive(Clone, Debug)]
+pub struct Compiled {
+    pub name: String,
+    /// The position of its first instruction.
+    pub entry: u32,
+    pub parameters: u32,
+}
+
+/// All the code of a [`Vm`](crate::Vm).
+///
+/// Invariant: position 0 holds `Exit`. Every jump and every function's entry is the position of
+/// an instruction, no function runs past its end, and every register is below `max_frame`.
+#[derive(Debug)]
+pub struct Code {
+    pub instructions: Vec<Instr>,
+    /// For each instruction, how many registers may be live. What it calls starts above them.
+    pub live: Vec<u16>,
+    pub origins: Vec<Origin>,
+    pub functions: Vec<Compiled>,
+    /// The fields of each new record.
+    pub templates: Vec<Box<[Value]>>,
+    /// The variables that `RequireSet` names.
+    pub names: Vec<String>,
+    pub max_frame: usize,
+}
+
+impl Code {
+    pub fn new() -> Self {
+        Self {
+            instructions: vec![Instr::Exit],
+            live: vec![0],
+            origins: vec![Origin::Unknown],
+            functions: Vec::new(),
+            templates: Vec::new(),
+            names: Vec::new(),
+            max_frame: 1,
+        }
+    }
+
+    /// Translates a module, given the verifier's findings and the values of its constants.
+    pub fn append(&mut self, module: &Module, heights: &[Heights], constants: &[Value]) {
+        let unit = Unit {
+            module,
+            constants,
+            first_function: self.functions.len() as u32,
+            first_template: self.templates.len() as u32,
+        };
+        self.templates.extend(module.layouts.iter().map(|names| {
+            Memory::record_template(names.iter().map(|name| constants[name.0 as usize]))
+        }));
+        let mut calls = Vec::new();
+        for (function, heights) in module.functions.iter().zip(heights) {
+            let (name, entry) = (function.name.clone(), self.instructions.len() as u32);
+            self.functions.push(Compiled { name, entry, parameters: function.parameters });
+            self.max_frame = self.max_frame.max(heights.frame_size as usize);
+            calls.extend(translate::function(self, &unit, function, heights));
+        }
+        for (call, callee) in calls {
+            self.aim(call, self.functions[callee as usize].entry as usize);
+        }
+    }
+
+    /// The function that the instruction at `position` belongs to.
+    pub fn function_at(&self, position: usize) -> &Compiled {
+        &self.functions[self.functions.partition_point(|it| it.entry as usize <= position) - 1]
+    }
+
+    /// Makes the jump or call at `position` go to `target`.
+    fn aim(&mut self, position: usize, target: usize) {
+        let bytes = (target as isize - position as isize - 1) * size_of::<Instr>() as isize;
+        let by = i32::try_from(bytes).expect("a source's size limits the size of its code");
+        *select::offset(&mut self.instructions[position]) = Offset(by);
+    }
+}
+
+/// A module that is being translated.
+struct Unit<'a> {
+    module: &'a Module,
+    constants: &'a [Value],
+    first_function: u32,
+    first_template: u32,
+}
+
+impl Unit<'_> {
+    fn text(&self, constant: u32) -> &str {
+        match &self.module.constants[constant as usize] {
+            Constant::Text(text) => text,
+            _ => unreachable!("the verifier checks names"),
+        }
+    }
+}

@@ -1,0 +1,194 @@
+//! The machine's state, and the ways into it from Rust: loading, calling and rooting.
+
+mod calls;
+mod dispatch;
+mod raw;
+mod slow;
+
+use crate::module::{FunctionId, Module};
+use crate::register::Code;
+use crate::verify::verify;
+use crate::{Error, Language, Memory, Options, Result, Value};
+use calls::Frame;
+use raw::Ip;
+use std::cell::Cell;
+use std::rc::Rc;
+
+/// The size of the host stack that a run gets. Only what it touches costs memory.
+const HOST_STACK_BYTES: usize = 256 << 20;
+/// What is left of it for native functions when calls are refused.
+const HOST_STACK_MARGIN: usize = 1 << 20;
+
+/// Runs `work` on a host stack of 256 MiB, for a compiler that recurses over a syntax tree.
+pub fn with_deep_stack<T>(work: impl FnOnce() -> T) -> T {
+    stacker::grow(HOST_STACK_BYTES, work)
+}
+
+/// A module that a [`Vm`] has loaded.
+#[derive(Clone, Copy, Debug)]
+pub struct Loaded {
+    first_function: u32,
+}
+
+/// A variable outside the heap that keeps its value alive until it is dropped.
+#[derive(Debug)]
+pub struct Root(Rc<Cell<Value>>);
+
+impl Root {
+    #[inline]
+    pub fn get(&self) -> Value {
+        self.0.get()
+    }
+
+    #[inline]
+    pub fn set(&self, value: Value) {
+        self.0.set(value);
+    }
+}
+
+/// An interpreter for one program in the language `L`.
+pub struct Vm<'host, L: Language> {
+    pub host: L::Host<'host>,
+    pub memory: Memory,
+    /// Values that native functions keep alive across safepoints; see [`Vm::scope`].
+    pub held: Vec<Value>,
+    roots: Vec<Rc<Cell<Value>>>,
+    code: Code,
+    constants: Vec<Value>,
+    globals: Vec<Value>,
+    global_names: Vec<String>,
+    /// The registers of all active calls. Invariants: while code runs there are at least
+    /// `base + code.max_frame`, and none, live or not, holds an object that has been freed.
+    stack: Vec<Value>,
+    frames: Vec<Frame>,
+    /// Where the registers of the running call start.
+    base: usize,
+    /// The running call's place, as of the last time that it left the dispatch loop.
+    ip: Ip,
+    /// The address below which the host stack must not grow.
+    host_stack_floor: usize,
+}
+
+impl<'host, L: Language> Vm<'host, L> {
+    pub fn new(host: L::Host<'host>, options: &Options) -> Result<Self> {
+        let code = Code::new();
+        Ok(Self {
+            host,
+            memory: Memory::new(options)?,
+            held: Vec::new(),
+            roots: Vec::new(),
+            constants: Vec::new(),
+            globals: Vec::new(),
+            global_names: Vec::new(),
+            stack: Vec::new(),
+            frames: Vec::new(),
+            base: 0,
+            ip: Ip::at(&code, 1),
+            host_stack_floor: 0,
+            code,
+        })
+    }
+
+    /// Verifies and translates a module. Globals that it adds start unset.
+    ///
+    /// # Panics
+    /// If the `Vm` is running.
+    pub fn load(&mut self, module: &Module) -> Result<Loaded> {
+        assert!(self.frames.is_empty(), "a module cannot be loaded during a run");
+        let heights = module.functions.iter().map(|function| verify::<L>(module, function));
+        let heights = heights.collect::<std::result::Result<Vec<_>, _>>();
+        let heights = heights.map_err(|error| Error::fault(error.to_string()))?;
+
+        let first_constant = self.constants.len();
+        for constant in &module.constants {
+            let value = L::constant(self, constant);
+            let unknown = || Error::fault(format!("the language has no constant {constant:?}"));
+            self.constants.push(value.ok_or_else(unknown)?);
+        }
+        self.global_names.extend(module.globals.iter().skip(self.globals.len()).cloned());
+        self.globals.resize(self.global_names.len(), Value::UNSET);
+
+        let loaded = Loaded { first_function: self.code.functions.len() as u32 };
+        self.code.append(module, &heights, &self.constants[first_constant..]);
+        // The code may have moved.
+        self.ip = Ip::at(&self.code, 1);
+        Ok(loaded)
+    }
+
+    /// Calls a function that has no parameters. The result stays alive until the next safepoint.
+    pub fn run(&mut self, module: Loaded, function: FunctionId) -> Result<Value> {
+        let function = &self.code.functions[(module.first_function + function.0) as usize];
+        if function.parameters != 0 {
+            return Err(Error::fault(format!("`{}` needs arguments", function.name)));
+        }
+        let entry = Ip::at(&self.code, function.entry);
+        with_deep_stack(|| {
+            let floor = calls::host_stack_pointer() - HOST_STACK_BYTES + HOST_STACK_MARGIN;
+            let outer_floor = std::mem::replace(&mut self.host_stack_floor, floor);
+            let result = self.scope(|vm| vm.enter(entry, Value::NIL, &[]));
+            self.host_stack_floor = outer_floor;
+            result
+        })
+    }
+
+    /// The name and value of each global, by number.
+    pub fn globals(&self) -> impl Iterator<Item = (&str, Value)> {
+        self.global_names.iter().map(String::as_str).zip(self.globals.iter().copied())
+    }
+
+    /// # Panics
+    /// If no loaded module has that global.
+    pub fn set_global(&mut self, global: u32, value: Value) {
+        self.globals[global as usize] = value;
+    }
+
+    /// Runs `work`, then lets go of whatever it added to [`Vm::held`].
+    #[inline(always)]
+    pub fn scope<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let held = self.held.len();
+        let result = work(self);
+        self.held.truncate(held);
+        result
+    }
+
+    /// Keeps a value alive for a time that no [`Vm::scope`] fits.
+    pub fn root(&mut self, value: Value) -> Root {
+        if self.roots.len() == self.roots.capacity() {
+            self.forget_dropped_roots();
+            self.roots.reserve(self.roots.len());
+        }
+        let root = Rc::new(Cell::new(value));
+        self.roots.push(Rc::clone(&root));
+        Root(root)
+    }
+
+    /// Collects garbage if it is time to. A native function that allocates without bound must
+    /// come here now and then, with all that it needs held.
+    #[inline(always)]
+    pub fn safepoint(&mut self) -> Result<()> {
+        if self.memory.collection_is_due() { self.collect() } else { Ok(()) }
+    }
+
+    #[cold]
+    fn collect(&mut self) -> Result<()> {
+        // Dead registers are wiped, since they are about to hold freed objects.
+        let top = self.top().min(self.stack.len());
+        self.stack.truncate(self.base + self.code.max_frame);
+        self.stack[top..].fill(Value::NIL);
+
+        self.forget_dropped_roots();
+        let roots: Vec<Value> = self.roots.iter().map(|root| root.get()).collect();
+        let registers = &self.stack[..top];
+        self.memory.collect(&[registers, &self.held, &roots, &self.globals, &self.constants])
+    }
+
+    fn forget_dropped_roots(&mut self) {
+        self.roots.retain(|root| Rc::strong_count(root) > 1);
+    }
+
+    /// Where the live registers end.
+    #[inline(always)]
+    fn top(&self) -> usize {
+        self.base + usize::from(self.code.live[self.ip.last_fetched(&self.code)])
+    }
+}
