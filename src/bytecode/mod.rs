@@ -1,36 +1,140 @@
 //! The commands for programs that run on the interpreter.
 
+mod output;
+mod quartz;
+
 use crate::args::{BuildArgs, CheckArgs, DisasmArgs, RunArgs};
-use crate::outcome::{Failure, Outcome};
+use crate::files;
+use crate::outcome::{self, Failure, Outcome, Status};
+use output::Output;
+use quinix_diagnostics::Sources;
+use quinix_interp::{Error, Options, Stats};
+use std::io::Write;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 #[derive(clap::Subcommand)]
 pub enum Command {}
 
 #[derive(clap::Args)]
-pub struct BytecodeFlags {}
+#[command(next_help_heading = "Interpreter")]
+pub struct BytecodeFlags {
+    /// Stop when the live objects exceed SIZE bytes; K, M or G may follow [default: 4G]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    max_heap: Option<u64>,
+    /// Collect garbage at every chance; very slow
+    #[arg(long)]
+    gc_stress: bool,
+}
+
+impl BytecodeFlags {
+    fn options(&self) -> Options {
+        let mut options = Options::default();
+        options.max_heap = self.max_heap.unwrap_or(options.max_heap);
+        options.gc_stress = self.gc_stress;
+        options
+    }
+}
+
+fn parse_size(text: &str) -> Result<u64, &'static str> {
+    let digits = text.trim_end_matches(char::is_alphabetic);
+    let shift = match text[digits.len()..].to_uppercase().as_str() {
+        "" | "B" => Some(0),
+        "K" | "KB" | "KIB" => Some(10),
+        "M" | "MB" | "MIB" => Some(20),
+        "G" | "GB" | "GIB" => Some(30),
+        _ => None,
+    };
+    let size = shift.and_then(|shift| digits.parse::<u64>().ok()?.checked_mul(1 << shift));
+    size.ok_or("expected a size such as 65536, 512K, 64M or 2G")
+}
+
+#[derive(Clone, Copy)]
+enum Language {
+    Quartz,
+}
+
+fn language_of(path: &Path) -> Option<Language> {
+    match files::extension(path).as_str() {
+        "qz" | "zirc" => Some(Language::Quartz),
+        _ => None,
+    }
+}
 
 /// Whether these files are in one of the interpreter's own languages.
-pub fn handles(_files: &[impl AsRef<std::path::Path>]) -> bool {
-    false
+pub fn handles(files: &[impl AsRef<Path>]) -> bool {
+    files.iter().any(|file| language_of(file.as_ref()).is_some())
+}
+
+/// The one file of a program in one of the interpreter's own languages.
+fn program_file(files: &[PathBuf]) -> Result<(Language, &Path), Failure> {
+    match files.iter().find_map(|file| Some((language_of(file)?, file.as_path()))) {
+        Some(program) if files.len() == 1 => Ok(program),
+        Some((_, file)) => Err(Failure::new(format!(
+            "`{}` is a whole program, so give no other file with it",
+            file.display()
+        ))),
+        None => Err(Failure::new("the interpreter cannot run these files")),
+    }
 }
 
 pub fn execute(command: Command) -> Result<ExitCode, Failure> {
     match command {}
 }
 
-pub fn run(_args: &RunArgs) -> Result<Outcome, Failure> {
-    Err(Failure::new("this build cannot run programs"))
+pub fn run(args: &RunArgs) -> Result<Outcome, Failure> {
+    match program_file(&args.files)? {
+        (Language::Quartz, file) => quartz::run(file, args),
+    }
 }
 
-pub fn build(_args: &BuildArgs) -> Result<(), Failure> {
-    Err(Failure::new("this build cannot build programs"))
+pub fn build(args: &BuildArgs) -> Result<(), Failure> {
+    files::refuse_to_replace_input(&args.output, &args.files)?;
+    match program_file(&args.files)? {
+        (Language::Quartz, file) => quartz::build(file, &args.output),
+    }
 }
 
-pub fn check(_args: &CheckArgs) -> Result<(), Failure> {
-    Err(Failure::new("this build cannot check programs"))
+pub fn check(args: &CheckArgs) -> Result<(), Failure> {
+    match program_file(&args.files)? {
+        (Language::Quartz, file) => quartz::load(file).map(drop),
+    }
 }
 
-pub fn disasm(_args: &DisasmArgs) -> Result<(), Failure> {
-    Err(Failure::new("this build cannot disassemble programs"))
+pub fn disasm(args: &DisasmArgs) -> Result<(), Failure> {
+    files::print(&match program_file(std::slice::from_ref(&args.file))? {
+        (Language::Quartz, file) => quartz::load(file)?.0.to_string(),
+    })
+}
+
+/// Prints a program's value, unless it is nil or goes to the report.
+fn show_value(output: &mut Output, value: &str, args: &RunArgs) {
+    if args.report.is_none() && value != "nil" {
+        // `Output` keeps the error for `conclude`.
+        let _ = writeln!(output, "{value}");
+    }
+}
+
+/// Ends a run: flushes its output, and shows its error and statistics.
+fn conclude(
+    result: Result<serde_json::Value, Error>,
+    stats: Option<Stats>,
+    output: Output,
+    sources: &Sources,
+) -> Outcome {
+    let outcome = match (output.finish(), result) {
+        (Ok(()), Ok(value)) => Outcome { result: Some(value), ..Outcome::new(Status::Ok, 0) },
+        (Ok(()), Err(error)) => {
+            outcome::show(&[error.to_diagnostic(sources)], sources);
+            Outcome::new(Status::Trap, 1)
+        }
+        (Err(failure), _) => {
+            failure.iter().for_each(Failure::print);
+            Outcome::new(Status::Trap, 1)
+        }
+    };
+    if let Some(stats) = stats {
+        let _ = writeln!(std::io::stderr(), "{stats}");
+    }
+    outcome
 }

@@ -1,0 +1,22 @@
+//! The Quartz compiler: source text to Zircon.
+
+mod ast;
+mod emit;
+mod fold;
+mod lexer;
+mod parser;
+
+use crate::Program;
+use quinix_diagnostics::{Diagnostic, FileId, Sources};
+
+impl Program {
+    /// Compiles Quartz source. The errors are the first of syntax, or else all of meaning.
+    pub fn compile(sources: &Sources, file: FileId) -> Result<Self, Vec<Diagnostic>> {
+        quinix_interp::with_deep_stack(|| {
+            let tree = parser::parse(sources.text(file), file).map_err(|error| vec![*error])?;
+            let mut program = emit::program(&tree)?;
+            program.prune();
+            Ok(program)
+        })
+    }
+}
