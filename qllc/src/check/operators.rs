@@ -1,0 +1,138 @@
+//! Arithmetic, comparison and logic. Both operands have the same type.
+
+use super::Checker;
+use super::error::Problem;
+use super::expressions::Context;
+use super::relations::Strictness;
+use super::term::{Term, word};
+use super::types::{Type, TypeId};
+use crate::syntax::ast::{self, Flexible, Infix, Prefix};
+use crate::typed::{BinaryOp, ExprKind, Number, UnaryOp};
+use quinix_diagnostics::Span;
+
+impl<'s> Checker<'_, 's> {
+    pub(super) fn sign(
+        &mut self,
+        sign: Prefix,
+        operand: &ast::Expr<'s>,
+        context: Context,
+        span: Span,
+    ) -> Term {
+        let operand = self.term(operand, context);
+        let ty = self.types.untagged(operand.ty);
+        let Some(number) = self.types.number(ty) else {
+            return self.expected("a number", &operand);
+        };
+        let operand = self.read(operand);
+        if sign == Prefix::Plus {
+            return Term::value(ty, operand.kind, span);
+        }
+        let zero = Box::new(word(ExprKind::Word(0), span));
+        Term::value(ty, ExprKind::Binary(BinaryOp::Subtract, number, zero, Box::new(operand)), span)
+    }
+
+    pub(super) fn not(&mut self, operand: &ast::Expr<'s>, span: Span) -> Term {
+        let operand = Box::new(self.condition(operand));
+        Term::value(TypeId::BOOL, ExprKind::Unary(UnaryOp::Not, operand), span)
+    }
+
+    pub(super) fn infix(
+        &mut self,
+        infix: Infix,
+        operands: [&ast::Expr<'s>; 2],
+        context: Context,
+        span: Span,
+    ) -> Term {
+        let is_comparison = matches!(infix, Infix::Binary(op) if op.is_comparison());
+        let [left, right] = self.operands(operands, context.filter(|_| !is_comparison));
+        if self.types.is_error(left.ty) || self.types.is_error(right.ty) {
+            return Term::error(span);
+        }
+        if !self.types.same(left.ty, right.ty) {
+            return self.operands_differ(infix.symbol(), &left, &right);
+        }
+        let ty = self.types.untagged(left.ty);
+        if !self.applies_to(infix, ty) {
+            return self.fail(
+                span,
+                Problem::BadOperand { operator: infix.symbol(), found: self.types.show(ty) },
+            );
+        }
+        let (left, right) = (Box::new(self.read(left)), Box::new(self.read(right)));
+        let kind = match infix {
+            Infix::And => ExprKind::And(left, right),
+            Infix::Or => ExprKind::Or(left, right),
+            Infix::Binary(op) => {
+                if !is_comparison {
+                    self.note_reinterpretation(TypeId::BYTE, ty);
+                }
+                ExprKind::Binary(op, self.types.number(ty).unwrap_or(Number::Unsigned), left, right)
+            }
+        };
+        Term::value(if is_comparison { TypeId::BOOL } else { ty }, kind, span)
+    }
+
+    fn applies_to(&mut self, infix: Infix, ty: TypeId) -> bool {
+        use BinaryOp::*;
+        match infix {
+            Infix::And | Infix::Or => self.is_condition(ty),
+            Infix::Binary(Remainder | BitAnd | BitOr | ShiftLeft | ShiftRight) => {
+                self.types.is_integral(ty)
+            }
+            Infix::Binary(Equal | NotEqual) if matches!(self.types.kind(ty), Type::Pointer(_)) => {
+                true
+            }
+            Infix::Binary(_) => self.types.number(ty).is_some(),
+        }
+    }
+
+    /// The operand that is not made of literals is typed first, and is the context of the other.
+    fn operands(&mut self, [left, right]: [&ast::Expr<'s>; 2], context: Context) -> [Term; 2] {
+        let context = match left.flexible.zip(right.flexible).map(|(a, b)| a.max(b)) {
+            Some(Flexible::Boolean) => self.numeric(context).or(Some(TypeId::BOOL)),
+            _ => context,
+        };
+        let right_leads = left.flexible.is_some() && right.flexible.is_none();
+        let (first, second) = if right_leads { (right, left) } else { (left, right) };
+        let first = self.term(first, context);
+        // Beside an array, only the context of the whole can give `null` its type.
+        let is_array = matches!(self.types.kind(first.ty), Type::Array(..));
+        let needs_whole = is_array && second.flexible == Some(Flexible::Null);
+        let second = self.term(second, if needs_whole { context } else { Some(first.ty) });
+        if right_leads { [second, first] } else { [first, second] }
+    }
+
+    fn operands_differ(&mut self, operator: &'static str, left: &Term, right: &Term) -> Term {
+        let [left, right] = [left, right].map(|term| (term.span, self.types.show(term.ty)));
+        self.fail(right.0, Problem::OperandsDiffer { operator, left, right })
+    }
+
+    pub(super) fn choose(
+        &mut self,
+        condition: &ast::Expr<'s>,
+        arms: [&ast::Expr<'s>; 2],
+        context: Context,
+        span: Span,
+    ) -> Term {
+        let condition = Box::new(self.condition(condition));
+        let [then, otherwise] = self.operands(arms, context);
+        let common = context.filter(|&ty| {
+            [then.ty, otherwise.ty]
+                .iter()
+                .all(|&arm| self.types.conversion(arm, ty, Strictness::Implicit).is_some())
+        });
+        // Arrays on their way to a slice convert one by one, so that each is viewed where it lies.
+        let become_slices = matches!(self.types.kind(then.ty), Type::Array(..))
+            && common.is_some_and(|ty| matches!(self.types.kind(ty), Type::Slice(_)));
+        let ty = match common {
+            _ if !become_slices && self.types.same(then.ty, otherwise.ty) => then.ty,
+            Some(ty) => ty,
+            None => return self.operands_differ("?:", &then, &otherwise),
+        };
+        if self.types.is_void(ty) {
+            return self.fail(span, Problem::Void("an operand"));
+        }
+        let [then, otherwise] = [then, otherwise].map(|arm| Box::new(self.convert(arm, ty)));
+        Term::value(self.types.untagged(ty), ExprKind::Choose { condition, then, otherwise }, span)
+    }
+}

@@ -1,0 +1,297 @@
+//! A recursive-descent parser: one function for each rule of the grammar.
+//!
+//! After an error it skips to the next statement or declaration and goes on.
+
+mod declarations;
+mod expressions;
+mod statements;
+mod types;
+
+use super::ast::{Decl, Name, Path, Tags};
+use super::error::{Problem, SyntaxError};
+use super::lexer::{Kind, Token, tokenize};
+use crate::limits::MAX_NESTING;
+use quinix_diagnostics::{Diagnostic, FileId, Span};
+
+pub fn parse(file: FileId, text: &str) -> Result<Vec<Decl<'_>>, Vec<Diagnostic>> {
+    let describe = |errors: Vec<SyntaxError>| errors.iter().map(SyntaxError::describe).collect();
+    let tokens = tokenize(file, text).map_err(describe)?;
+    let closers = match_parentheses(&tokens);
+    let mut parser =
+        Parser { text, tokens, closers, at: 0, depth: 0, deepest: 0, errors: Vec::new() };
+    let declarations = parser.program();
+    if parser.errors.is_empty() { Ok(declarations) } else { Err(describe(parser.errors)) }
+}
+
+/// For each `(`, the index of its `)`, or else that of the last token.
+fn match_parentheses(tokens: &[Token]) -> Vec<usize> {
+    let mut closers = vec![tokens.len() - 1; tokens.len()];
+    let mut open = Vec::new();
+    for (index, token) in tokens.iter().enumerate() {
+        if token.kind == Kind::OpenParen {
+            open.push(index);
+        } else if token.kind == Kind::CloseParen
+            && let Some(opener) = open.pop()
+        {
+            closers[opener] = index;
+        }
+    }
+    closers
+}
+
+/// A rule failed, and has recorded why.
+struct Failed;
+
+type Parsed<T> = Result<T, Failed>;
+
+struct Parser<'s> {
+    text: &'s str,
+    tokens: Vec<Token>,
+    closers: Vec<usize>,
+    at: usize,
+    depth: u32,
+    /// The depth of the lowest node of the current rule. Bounded, so that no pass overflows the stack.
+    deepest: u32,
+    errors: Vec<SyntaxError>,
+}
+
+impl<'s> Parser<'s> {
+    fn token(&self, index: usize) -> Token {
+        self.tokens[index.min(self.tokens.len() - 1)]
+    }
+
+    fn peek(&self) -> Kind {
+        self.peek_ahead(0)
+    }
+
+    fn peek_ahead(&self, distance: usize) -> Kind {
+        self.token(self.at + distance).kind
+    }
+
+    /// The token after the `)` that matches the current `(`.
+    fn peek_past_parentheses(&self) -> Kind {
+        self.token(self.closers[self.at] + 1).kind
+    }
+
+    /// The next token but one, if no blank comes before it.
+    fn peek_adjacent(&self) -> Option<Kind> {
+        let next = self.token(self.at + 1);
+        (self.span().end == next.span.start).then_some(next.kind)
+    }
+
+    fn span(&self) -> Span {
+        self.token(self.at).span
+    }
+
+    fn previous_span(&self) -> Span {
+        self.token(self.at.saturating_sub(1)).span
+    }
+
+    /// From `start` to the last token taken.
+    fn since(&self, start: Span) -> Span {
+        start.to(self.previous_span())
+    }
+
+    fn spelling(&self) -> &'s str {
+        &self.text[self.span().range()]
+    }
+
+    fn advance(&mut self) -> Span {
+        let span = self.span();
+        self.at = (self.at + 1).min(self.tokens.len() - 1);
+        span
+    }
+
+    fn eat(&mut self, kind: Kind) -> bool {
+        let found = self.peek() == kind;
+        if found {
+            self.advance();
+        }
+        found
+    }
+
+    fn expect(&mut self, kind: Kind, wanted: &'static str) -> Parsed<Span> {
+        if self.peek() == kind { Ok(self.advance()) } else { self.expected(wanted) }
+    }
+
+    fn expected<T>(&mut self, wanted: &'static str) -> Parsed<T> {
+        let found = match self.peek() {
+            Kind::End => "the end of the file".to_owned(),
+            Kind::Text => "a string".to_owned(),
+            Kind::Slash if self.peek_adjacent() == Some(Kind::Star) => {
+                return self.fail(self.span(), Problem::BlockComment);
+            }
+            _ => format!("`{:.40}`", self.spelling()),
+        };
+        self.fail(self.span(), Problem::Expected { wanted, found })
+    }
+
+    fn fail<T>(&mut self, at: Span, problem: Problem) -> Parsed<T> {
+        self.errors.push(SyntaxError { at, problem });
+        Err(Failed)
+    }
+
+    /// A `;` that is missing at the end of a line is reported there, and parsing goes on.
+    fn semicolon(&mut self) -> Parsed<()> {
+        let previous = self.previous_span();
+        let gap = &self.text[previous.end as usize..self.span().start.max(previous.end) as usize];
+        let ends_line = gap.contains('\n') || matches!(self.peek(), Kind::CloseBrace | Kind::End);
+        if self.peek() != Kind::Semicolon && ends_line {
+            self.errors.push(SyntaxError { at: previous, problem: Problem::Missing("`;`") });
+            return Ok(());
+        }
+        self.expect(Kind::Semicolon, "`;`").map(drop)
+    }
+
+    /// Runs `rule`, and leaves no trace if it fails.
+    fn attempt<T>(&mut self, rule: impl FnOnce(&mut Self) -> Parsed<T>) -> Option<T> {
+        let (at, errors) = (self.at, self.errors.len());
+        let parsed = rule(self).ok();
+        if parsed.is_none() {
+            self.at = at;
+            self.errors.truncate(errors);
+        }
+        parsed
+    }
+
+    /// Runs `rule` one level deeper.
+    fn nested<T>(&mut self, rule: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
+        let deepest = std::mem::replace(&mut self.deepest, self.depth);
+        self.depth += 1;
+        let parsed = self.deepen().and_then(|()| rule(self));
+        self.depth -= 1;
+        self.deepest = if parsed.is_ok() { self.deepest.max(deepest) } else { deepest };
+        parsed
+    }
+
+    /// Notes that all that the current rule has parsed goes under a new node.
+    fn deepen(&mut self) -> Parsed<()> {
+        self.deepest += 1;
+        if self.deepest > MAX_NESTING { self.fail(self.span(), Problem::TooDeep) } else { Ok(()) }
+    }
+
+    /// `[ item { "," item } [ "," ] ] close`
+    fn list<T>(
+        &mut self,
+        close: Kind,
+        wanted: &'static str,
+        mut item: impl FnMut(&mut Self) -> Parsed<T>,
+    ) -> Parsed<Vec<T>> {
+        let mut items = Vec::new();
+        while self.peek() != close {
+            items.push(item(self)?);
+            if !self.eat(Kind::Comma) {
+                break;
+            }
+        }
+        self.expect(close, wanted)?;
+        Ok(items)
+    }
+
+    /// `item { "," item }`
+    fn separated<T>(&mut self, mut item: impl FnMut(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
+        let mut items = vec![item(self)?];
+        while self.eat(Kind::Comma) {
+            items.push(item(self)?);
+        }
+        Ok(items)
+    }
+
+    /// `"{" { item } "}"`, going on after an item that fails.
+    fn braced<T>(&mut self, item: fn(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
+        let open = self.expect(Kind::OpenBrace, "`{`")?;
+        let errors = self.errors.len();
+        let items = self.nested(|p| Ok(p.items(item)))?;
+        match self.eat(Kind::CloseBrace) {
+            true => Ok(items),
+            false if self.errors.len() > errors => Err(Failed),
+            false => self.fail(open, Problem::Unclosed),
+        }
+    }
+
+    fn items<T>(&mut self, item: fn(&mut Self) -> Parsed<T>) -> Vec<T> {
+        let mut items = Vec::new();
+        while !matches!(self.peek(), Kind::CloseBrace | Kind::End) {
+            let start = self.at;
+            match item(self) {
+                Ok(item) => items.push(item),
+                Err(Failed) => self.skip_item(start),
+            }
+        }
+        items
+    }
+
+    /// Skips the statement or declaration that begins at `start`, and has failed here.
+    fn skip_item(&mut self, start: usize) {
+        let failed_at = std::mem::replace(&mut self.at, start);
+        // The header of a `for` has semicolons of its own.
+        let ends_in_block = matches!(self.peek(), Kind::For);
+        let mut braces = 0;
+        loop {
+            let kind = self.peek();
+            match kind {
+                Kind::End => return,
+                Kind::CloseBrace if braces == 0 => return,
+                Kind::OpenBrace => braces += 1,
+                Kind::CloseBrace => braces -= 1,
+                _ => {}
+            }
+            self.advance();
+            let ends = match kind {
+                Kind::Semicolon => !ends_in_block,
+                Kind::CloseBrace => !matches!(
+                    self.peek(),
+                    Kind::Else
+                        | Kind::Semicolon
+                        | Kind::Comma
+                        | Kind::CloseParen
+                        | Kind::CloseBracket
+                ),
+                _ => false,
+            };
+            if ends && braces == 0 && self.at > failed_at {
+                return;
+            }
+        }
+    }
+
+    fn name(&mut self) -> Parsed<Name<'s>> {
+        let text = self.spelling();
+        Ok(Name { text, span: self.expect(Kind::Name, "a name")? })
+    }
+
+    /// `path = ( name | "global" ) { "::" name }`
+    fn path(&mut self) -> Parsed<Path<'s>> {
+        let start = self.span();
+        let rooted = self.eat(Kind::Global);
+        let mut segments = if rooted { Vec::new() } else { vec![self.name()?] };
+        while self.eat(Kind::ColonColon) {
+            segments.push(self.name()?);
+        }
+        Ok(Path { rooted, segments, span: self.since(start) })
+    }
+
+    /// `tags = { "." lower-case-word }`
+    fn tags(&mut self) -> Parsed<Tags> {
+        let mut tags = Tags::default();
+        while self.peek() == Kind::Dot {
+            let is_adjacent = self.peek_adjacent().is_some();
+            self.advance();
+            let word = self.spelling();
+            if !is_adjacent || word.is_empty() || !word.bytes().all(|it| it.is_ascii_lowercase()) {
+                return self.expected("a lower-case tag right after the `.`");
+            }
+            match word {
+                "abort" => tags.abort = true,
+                "constant" => tags.constant = true,
+                "export" => tags.export = true,
+                "extern" => tags.external = true,
+                "interrupt" => tags.interrupt = true,
+                "raw" => tags.raw = true,
+                _ => {}
+            }
+            self.advance();
+        }
+        Ok(tags)
+    }
+}
