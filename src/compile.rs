@@ -1,7 +1,7 @@
 //! Compiles QLL files together with their target's library.
 
-use crate::args::CompileFlags;
-use crate::outcome::Failure;
+use crate::args::{CompileFlags, Target};
+use crate::outcome::{self, Failure};
 use quinix_asm::Unit;
 use quinix_diagnostics::{FileId, Sources};
 
@@ -14,12 +14,33 @@ pub struct Extras {
     pub strict: bool,
 }
 
+/// Checks `files` as one program.
+pub fn check(
+    sources: &mut Sources,
+    files: &[FileId],
+    target: Target,
+) -> Result<qllc::Checked, Failure> {
+    let library: Vec<quinix_stdlib::File> = match target {
+        Target::Bare => quinix_stdlib::bare().collect(),
+        Target::User => quinix_stdlib::user().collect(),
+        Target::None => Vec::new(),
+    };
+    let library: Vec<FileId> =
+        library.iter().map(|file| sources.add(file.name, file.text)).collect();
+    qllc::check(sources, &library, files).map_err(|errors| Failure::of(&errors, sources))
+}
+
 /// Compiles `files` as one program, and prints its warnings. The unit has no entry code.
 pub fn compile(
-    _sources: &mut Sources,
-    _files: &[FileId],
-    _flags: CompileFlags,
-    _extras: &Extras,
+    sources: &mut Sources,
+    files: &[FileId],
+    flags: CompileFlags,
+    extras: &Extras,
 ) -> Result<Unit, Failure> {
+    let checked = check(sources, files, flags.target)?;
+    if extras.strict && !checked.warnings.is_empty() {
+        return Err(Failure::of(&checked.warnings, sources));
+    }
+    outcome::show(&checked.warnings, sources);
     Err(Failure::new("this build has no QLL compiler"))
 }
