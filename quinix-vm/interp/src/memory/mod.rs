@@ -142,7 +142,8 @@ impl Memory {
     /// The object that `value` is, if it is one of this kind.
     #[inline(always)]
     pub fn object_of(&self, value: Value, kind: Kind) -> Option<Object> {
-        value.as_object().filter(|&object| self.kind(object) == kind)
+        let object = value.as_object()?;
+        if self.kind(object) == kind { Some(object) } else { None }
     }
 
     #[inline(always)]

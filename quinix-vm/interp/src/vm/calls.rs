@@ -108,8 +108,9 @@ impl<L: Language> Vm<'_, L> {
         Ok(())
     }
 
+    /// An error if the host's stack is nearly used up. A native function that recurses asks.
     #[inline(always)]
-    fn check_host_stack(&self) -> Result<()> {
+    pub fn check_host_stack(&self) -> Result<()> {
         if host_stack_pointer() < self.host_stack_floor {
             let message = "stack overflow: calls through built-in functions are nested too deeply";
             return Err(Error::new(ErrorKind::CallDepth, message));

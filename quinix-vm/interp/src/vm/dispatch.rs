@@ -70,7 +70,7 @@ impl<L: Language> Vm<'_, L> {
                 } else {
                     cold_path();
                     let (a, b) = $(if $swapped { ($b, $a) } else)? { ($a, $b) };
-                    set_new!($to, outside!(L::operate(self, Operator::Arithmetic($op), a, b)));
+                    set_new!($to, outside!(self.operate(Operator::Arithmetic($op), a, b)));
                 }
             };
             ($op:expr, $to:expr, $a:expr, k = $k:expr $(, $swapped:expr)?) => {
@@ -107,7 +107,7 @@ impl<L: Language> Vm<'_, L> {
             ($to:expr, $a:expr, $b:expr) => {
                 match L::quick_index(&self.memory, $a, $b) {
                     Some(element) => r.set($to, element),
-                    None => set_new!($to, outside!(L::operate(self, Operator::Index, $a, $b))),
+                    None => set_new!($to, outside!(self.operate(Operator::Index, $a, $b))),
                 }
             };
         }

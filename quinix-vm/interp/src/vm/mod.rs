@@ -50,7 +50,8 @@ impl Root {
 pub struct Vm<'host, L: Language> {
     pub host: L::Host<'host>,
     pub memory: Memory,
-    /// Values that native functions keep alive across safepoints; see [`Vm::scope`].
+    /// Values that a native function keeps alive across safepoints. It only adds to the end, and
+    /// what it leaves there is dropped when it returns.
     pub held: Vec<Value>,
     roots: Vec<Rc<Cell<Value>>>,
     code: Code,

@@ -42,11 +42,16 @@ impl<L: Language> Vm<'_, L> {
         unset(&self.code.names[name as usize])
     }
 
+    #[inline(never)]
+    pub(super) fn operate(&mut self, operator: Operator, a: Value, b: Value) -> Result<Value> {
+        self.scope(|vm| L::operate(vm, operator, a, b))
+    }
+
     #[cold]
     pub(super) fn float_arithmetic(&mut self, op: Arithmetic, a: Value, b: Value) -> Result<Value> {
         match (a.as_float(), b.as_float()) {
             (Some(a), Some(b)) => Ok(Value::float(op.on_floats(a, b))),
-            _ => L::operate(self, Operator::Arithmetic(op), a, b),
+            _ => self.operate(Operator::Arithmetic(op), a, b),
         }
     }
 
@@ -66,7 +71,7 @@ impl<L: Language> Vm<'_, L> {
             (Numeric::Float, Some(a), Some(b)) => {
                 a.partial_cmp(&b).is_some_and(|ordering| comparison.holds(ordering))
             }
-            _ => L::operate(self, Operator::Compare(comparison), a, b)? == Value::TRUE,
+            _ => self.operate(Operator::Compare(comparison), a, b)? == Value::TRUE,
         };
         Ok(holds != negated)
     }
