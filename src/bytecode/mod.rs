@@ -1,6 +1,7 @@
 //! The commands for programs that run on the interpreter.
 
 mod output;
+pub mod qll;
 mod quartz;
 
 use crate::args::{BuildArgs, CheckArgs, DisasmArgs, RunArgs};
@@ -83,6 +84,9 @@ pub fn execute(command: Command) -> Result<ExitCode, Failure> {
 }
 
 pub fn run(args: &RunArgs) -> Result<Outcome, Failure> {
+    if !handles(&args.files) {
+        return qll::run(args);
+    }
     match program_file(&args.files)? {
         (Language::Quartz, file) => quartz::run(file, args),
     }

@@ -120,13 +120,16 @@ impl<L: Language> NativeFn<L> {
     /// Calls the function. The caller keeps the arguments alive.
     #[inline(always)]
     pub fn call(&self, vm: &mut Vm<L>, arguments: &[Value]) -> Result<Value> {
-        vm.scope(#[inline(always)] |vm| match (self, arguments) {
-            (Self::One(function), &[a]) => function(vm, a),
-            (Self::Two(function), &[a, b]) => function(vm, a, b),
-            (Self::Three(function), &[a, b, c]) => function(vm, a, b, c),
-            (Self::Four(function), &[a, b, c, d]) => function(vm, a, b, c, d),
-            (Self::Any(function), _) => function(vm, arguments),
-            _ => Err(Error::fault("wrong number of arguments for a native function")),
-        })
+        vm.scope(
+            #[inline(always)]
+            |vm| match (self, arguments) {
+                (Self::One(function), &[a]) => function(vm, a),
+                (Self::Two(function), &[a, b]) => function(vm, a, b),
+                (Self::Three(function), &[a, b, c]) => function(vm, a, b, c),
+                (Self::Four(function), &[a, b, c, d]) => function(vm, a, b, c, d),
+                (Self::Any(function), _) => function(vm, arguments),
+                _ => Err(Error::fault("wrong number of arguments for a native function")),
+            },
+        )
     }
 }

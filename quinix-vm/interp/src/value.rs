@@ -96,7 +96,11 @@ impl Value {
 
     #[inline]
     pub fn as_object(self) -> Option<Object> {
-        if (self.0 >> 32) as u32 == (OBJECT << 16) as u32 { Some(Object(self.0 as u32)) } else { None }
+        if (self.0 >> 32) as u32 == (OBJECT << 16) as u32 {
+            Some(Object(self.0 as u32))
+        } else {
+            None
+        }
     }
 
     /// The object that this value is known to be. A mistake is not caught, but it is memory-safe.
