@@ -2,8 +2,8 @@
 
 use quinix_asm::Opcode;
 
-const QUIET: u32 = 1 << 22;
-const INVALID_OPERATION: u32 = 0xFFC0_0000;
+pub const QUIET: u32 = 1 << 22;
+pub const INVALID_OPERATION: u32 = 0xFFC0_0000;
 
 /// The result of `opcode` on the values of its fields a and b, or `None` if it does anything else.
 #[inline(always)]

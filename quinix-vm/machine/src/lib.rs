@@ -21,6 +21,7 @@ mod config;
 mod devices;
 mod host;
 mod interrupts;
+mod jit;
 mod machine;
 #[allow(unsafe_code)]
 mod memory;

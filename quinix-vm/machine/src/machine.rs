@@ -5,6 +5,7 @@
 
 use crate::devices::CLOCK;
 use crate::interrupts::{Response, TIMER};
+use crate::jit::Jit;
 use crate::step::{self, Cpu, Pause, REGISTERS};
 use crate::{
     Access, BootError, Bus, CYCLES_PER_MILLISECOND, Config, Engine, Host, Stop, Trap, spin,
@@ -40,7 +41,7 @@ pub struct Machine {
     pub(crate) bus: Bus,
     pub(crate) faulting: bool,
     pub(crate) statistics: Statistics,
-    jit: Option<()>,
+    jit: Option<Jit>,
     /// The cycle at which the batch ends.
     next_tick: u64,
     last_tick: u64,
@@ -69,7 +70,8 @@ impl Machine {
             bus: Bus::new(image, config)?,
             faulting: false,
             statistics: Statistics { batches: 1, ..Statistics::default() },
-            jit: (config.engine != Engine::Step).then_some(()),
+            jit: (config.engine != Engine::Step)
+                .then(|| Jit::new(config.engine == Engine::EagerJit)),
             next_tick: BATCH,
             last_tick: 0,
             empty_batches: 0,
@@ -134,12 +136,12 @@ impl Machine {
                 return Err(Stop::Cancelled);
             }
         }
-        let deadline = self.next_tick.min(limit);
+        let (deadline, horizon) = (self.next_tick.min(limit), self.horizon(limit));
         let may_spin = std::mem::take(&mut self.may_spin);
         let pause = match &mut self.jit {
             None => step::run(&mut self.cpu, &mut self.bus, deadline, &mut ()),
             Some(_) if may_spin => self.skip_spin(limit)?,
-            Some(_) => step::run(&mut self.cpu, &mut self.bus, deadline, &mut ()),
+            Some(jit) => jit.run(&mut self.cpu, &mut self.bus, deadline, horizon),
         };
         self.make_up_quiet_ticks();
         self.carry_out(pause, limit, host)?;
@@ -195,8 +197,11 @@ impl Machine {
         Ok(())
     }
 
-    /// The cycle of the first tick that is not quiet, or the limit if that comes first.
+    /// How far the guest can run unwatched: to the first tick that is not quiet, or to the limit.
     fn horizon(&self, limit: u64) -> u64 {
+        // A host with a display keeps pace with virtual time, so it must not be left behind.
+        let is_paced = self.attention_interval == ATTENTION_WITH_DISPLAY;
+        let limit = if is_paced { limit.min(self.next_attention) } else { limit };
         let due = if self.bus.is_busy() { 0 } else { self.bus.timer.due().unwrap_or(NEVER) };
         limit.min(self.next_tick + due.saturating_sub(self.next_tick).next_multiple_of(BATCH))
     }
@@ -222,9 +227,7 @@ impl Machine {
         if limit >= NEVER && !timer_is_heard && !self.bus.is_busy() {
             return Err(Stop::Idle);
         }
-        // Only a host with a display has a use for the time in between.
-        let paced = self.attention_interval == ATTENTION_WITH_DISPLAY;
-        Ok(self.horizon(if paced { limit.min(self.next_attention) } else { limit }))
+        Ok(self.horizon(limit))
     }
 
     /// Runs `wait`, as often as nothing comes of it.

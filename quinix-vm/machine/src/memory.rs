@@ -26,7 +26,6 @@ pub struct Memory {
 
 /// The parts of a [`Memory`]. Whoever writes a marked word through it must see to the consequences.
 pub struct Parts<'a> {
-    pub scratch: &'a mut [u32],
     pub words: &'a mut [u32],
     pub marks: &'a mut [u8],
 }
@@ -58,11 +57,10 @@ impl Memory {
     #[inline]
     pub fn parts(&mut self) -> Parts<'_> {
         let base = self.base();
-        // SAFETY: by the invariant these three lie in the mapping, which is aligned to a page, and
+        // SAFETY: by the invariant these two lie in the mapping, which is aligned to a page, and
         // do not overlap. They borrow `self`, so nothing else reaches them meanwhile.
         unsafe {
             Parts {
-                scratch: slice::from_raw_parts_mut(base.sub(SCRATCH_WORDS), SCRATCH_WORDS),
                 words: slice::from_raw_parts_mut(base, self.size),
                 marks: slice::from_raw_parts_mut(base.add(self.size).cast(), self.size),
             }
@@ -78,7 +76,7 @@ impl Memory {
     /// Writes a word that is known to exist. No peripheral is notified.
     #[inline]
     pub fn write(&mut self, address: u32, value: u32) {
-        let Parts { words, marks, .. } = self.parts();
+        let Parts { words, marks } = self.parts();
         let old = std::mem::replace(&mut words[address as usize], value);
         if marks[address as usize] & CODE != 0 && old != value {
             self.changed_code.push(address);

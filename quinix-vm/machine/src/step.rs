@@ -71,7 +71,7 @@ impl Observer for () {}
 /// Runs until `bus.cycles` reaches `deadline`, or until a pause.
 pub fn run(cpu: &mut Cpu, bus: &mut Bus, deadline: u64, observer: &mut impl Observer) -> Pause {
     let budget = deadline.saturating_sub(bus.cycles);
-    let Parts { words, marks, .. } = bus.memory.parts();
+    let Parts { words, marks } = bus.memory.parts();
     let (left, pause) = if bus.mmu.is_active() {
         interpret(cpu, words, marks, &mut bus.mmu, budget, observer)
     } else {

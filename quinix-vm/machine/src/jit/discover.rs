@@ -1,0 +1,391 @@
+//! Makes a [`Plan`]: follows the profile from a hot address, busiest edges first, through whole
+//! loops, their callees and the returns from them.
+
+use super::plan::{
+    Action, Block, BlockId, Condition, Edge, End, Jump, Op, Operand, Plan, Register,
+};
+use super::profile::{MAX_TARGETS, Profile};
+use super::windows::{Windows, coalesce};
+use crate::devices::{CLOCK, heap};
+use crate::mmu::Page;
+use crate::step::REGISTERS;
+use crate::{Access, Bus, alu};
+use quinix_asm::{Instruction, Opcode, Reg, Role};
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::BinaryHeap;
+use std::ops::Range;
+
+/// Bounds the time that one compilation takes.
+const MAX_INSTRUCTIONS: usize = 4000;
+const MAX_GUESSED_INSTRUCTIONS: usize = 250;
+/// Bounds how far before a deadline compiled code has to stop.
+const MAX_BLOCK_LENGTH: usize = 100;
+/// How far from a loop its constants may have been loaded.
+const CONSTANT_DISTANCE: u32 = 4096;
+/// A jump is erratic if it turns at least once in this many runs.
+const ERRATIC: u64 = 8;
+
+/// All that a plan is made from.
+pub struct Survey<'a> {
+    pub bus: &'a Bus,
+    /// Sorted and disjoint.
+    pub pages: &'a [Page],
+    pub profile: &'a Profile,
+    /// The physical words that other regions were made from.
+    pub translated: Vec<Range<u32>>,
+    /// Whether a physical word keeps changing.
+    pub is_volatile: &'a dyn Fn(u32) -> bool,
+    /// The registers now, if code that has never run is to be guessed at.
+    pub guess_from: Option<&'a [u32; REGISTERS]>,
+}
+
+/// What a plan takes for granted.
+#[derive(Default)]
+pub struct Source {
+    /// Physical addresses, and their words.
+    pub words: Vec<(u32, u32)>,
+    /// The virtual address of each instruction.
+    pub instructions: Vec<u32>,
+}
+
+pub fn discover(survey: &Survey, root: u32) -> (Plan, Source) {
+    let Survey { bus, pages, .. } = survey;
+    let windows = |access, holes: &[Range<u32>]| {
+        Windows::new(pages, access, holes, bus.memory.size(), bus.image_end)
+    };
+    let heap_words = bus.heap.as_ref().map(|_| heap::IO_WORDS);
+    let devices = coalesce(bus.layout.active_words().map(|word| word..word + 1).chain(heap_words));
+    let maps = Maps {
+        executable: windows(Access::Execute, &devices),
+        immediates: windows(Access::Read, &devices),
+        readable: windows(Access::Read, &[CLOCK..CLOCK + 1]),
+        writable: windows(Access::Write, &devices),
+        any_writable: windows(Access::Write, &[]),
+    };
+
+    // One region is fastest. If that would be too large, leave other regions their parts.
+    let mut walk = Walk::new(survey, &maps);
+    if !walk.explore(root, |_| false) {
+        walk = Walk::new(survey, &maps);
+        walk.explore(root, |address| {
+            survey.profile.places.get(&address).is_some_and(|it| it.entry.is_some())
+        });
+    }
+    let blocks = order(walk.blocks(root));
+    let source = walk.source;
+    let code = coalesce(source.words.iter().map(|&(address, _)| address..address + 1));
+    let constants = constants_around(&code, bus);
+    let holes = coalesce([devices, code, survey.translated.clone()].concat());
+    (
+        Plan {
+            blocks,
+            readable: maps.readable,
+            writable: windows(Access::Write, &holes),
+            constants,
+        },
+        source,
+    )
+}
+
+struct Maps {
+    executable: Windows,
+    immediates: Windows,
+    /// Compiled code may run past ticks, so it leaves reading the clock to the interpreter.
+    readable: Windows,
+    writable: Windows,
+    /// With the io words.
+    any_writable: Windows,
+}
+
+/// One instruction.
+struct Decoded {
+    check: Option<Action>,
+    effect: Effect,
+}
+
+enum Effect {
+    /// With the address of the next instruction.
+    Action(Action, u32),
+    End(End),
+}
+
+struct Walk<'a> {
+    survey: &'a Survey<'a>,
+    maps: &'a Maps,
+    decoded: FxHashMap<u32, Decoded>,
+    /// The addresses that start a block.
+    leaders: FxHashSet<u32>,
+    /// What each register was last seen to be given, for guessing where jumps lead.
+    guesses: Option<[u32; REGISTERS]>,
+    source: Source,
+}
+
+impl<'a> Walk<'a> {
+    fn new(survey: &'a Survey, maps: &'a Maps) -> Self {
+        let (decoded, leaders, source) = Default::default();
+        Self { survey, maps, decoded, leaders, guesses: survey.guess_from.copied(), source }
+    }
+
+    /// Says whether all that can be reached fitted.
+    fn explore(&mut self, root: u32, is_excluded: impl Fn(u32) -> bool) -> bool {
+        let limit =
+            if self.guesses.is_some() { MAX_GUESSED_INSTRUCTIONS } else { MAX_INSTRUCTIONS };
+        let mut frontier = BinaryHeap::from([(0, root)]);
+        while let Some((count, start)) = frontier.pop() {
+            if start != root && is_excluded(start) {
+                continue;
+            }
+            if self.decoded.len() >= limit && !self.decoded.contains_key(&start) {
+                return false;
+            }
+            self.leaders.insert(start);
+            let mut ip = start;
+            for length in 0.. {
+                if length == MAX_BLOCK_LENGTH {
+                    frontier.push((count, ip));
+                    break;
+                }
+                if self.decoded.contains_key(&ip) {
+                    self.leaders.insert(ip);
+                    break;
+                }
+                let decoded = self.decode(ip);
+                match &self.decoded.entry(ip).or_insert(decoded).effect {
+                    Effect::Action(_, next) => ip = *next,
+                    Effect::End(end) => {
+                        frontier.extend(end.edges().map(|edge| (edge.count, edge.address)));
+                        break;
+                    }
+                }
+            }
+        }
+        true
+    }
+
+    fn decode(&mut self, ip: u32) -> Decoded {
+        let interpret = Decoded { check: None, effect: Effect::End(End::Interpret(ip)) };
+        let Some(physical) = self.maps.executable.translate(ip) else {
+            return interpret;
+        };
+        let word = self.survey.bus.memory.read(physical);
+        let Some(effect) = Instruction::decode(word).and_then(|it| self.effect_of(it, ip)) else {
+            return interpret;
+        };
+        self.source.instructions.push(ip);
+        let check = self.rely_on(physical).is_none().then_some(Action::Expect { physical, word });
+        Decoded { check, effect }
+    }
+
+    /// The word at `physical`, unless it keeps changing.
+    fn rely_on(&mut self, physical: u32) -> Option<u32> {
+        let word = (!(self.survey.is_volatile)(physical))
+            .then(|| self.survey.bus.memory.read(physical))?;
+        self.source.words.push((physical, word));
+        Some(word)
+    }
+
+    /// `None` if it is for the interpreter.
+    fn effect_of(&mut self, instruction: Instruction, ip: u32) -> Option<Effect> {
+        use Opcode::*;
+        let is_ordinary =
+            |(role, register)| register < Reg::IP || register == Reg::IP && role == Role::Use;
+        if !instruction.operands().all(is_ordinary) {
+            return None;
+        }
+        let Instruction { opcode, d, a, b } = instruction;
+        let operand = |index: usize, register: Reg| match opcode.roles()[index] {
+            Role::Use if register == Reg::IP => Operand::Number(ip),
+            Role::Use => Operand::Register(register.0.into()),
+            Role::Def | Role::None => Operand::Number(0),
+        };
+        let (address, a, b, d) = (operand(0, d), operand(1, a), operand(2, b), Register::from(d.0));
+        let touched = self.survey.profile.accesses.get(&ip).copied().unwrap_or_default();
+        let only_outside =
+            |windows: &Windows| touched.only().filter(|&it| windows.translate(it).is_none());
+
+        let action = match opcode {
+            Halt | Int | Wait => return None,
+            Jmp | Jz | Jnz | Rjmp | Rjz | Rjnz => {
+                let condition = Condition { value: a, jumps_on_zero: matches!(opcode, Jz | Rjz) };
+                let condition = (!matches!(opcode, Jmp | Rjmp)).then_some(condition);
+                let origin = if matches!(opcode, Rjmp | Rjz | Rjnz) { ip } else { 0 };
+                let jump = self.jump(ip, condition, condition.map_or(a, |_| b), origin);
+                return Some(Effect::End(End::Jump(jump)));
+            }
+            Constant => return Some(Effect::Action(self.constant(d, ip)?, ip.wrapping_add(2))),
+            Nop => Action::Nop,
+            Load if only_outside(&self.maps.readable).is_some() => return None,
+            Load => Action::Load { d, address: a, touched },
+            Store => match only_outside(&self.maps.writable) {
+                Some(expected) => {
+                    let physical = self.maps.any_writable.translate(expected);
+                    let physical = physical.filter(|it| heap::IO_WORDS.contains(it))?;
+                    Action::Heap { address, value: a, expected, physical }
+                }
+                None => Action::Store { address, value: a, touched },
+            },
+            _ => alu::compute(opcode, 0, 0).map(|_| Action::Compute { opcode, d, a, b })?,
+        };
+        Some(Effect::Action(action, ip.wrapping_add(1)))
+    }
+
+    fn constant(&mut self, d: Register, ip: u32) -> Option<Action> {
+        let physical = self.maps.immediates.translate(ip.wrapping_add(1))?;
+        let Some(number) = self.rely_on(physical) else {
+            return Some(Action::Fetch { d, physical });
+        };
+        if let Some(guesses) = &mut self.guesses {
+            guesses[d] = number;
+        }
+        Some(Action::Compute {
+            opcode: Opcode::Mov,
+            d,
+            a: Operand::Number(number),
+            b: Operand::Number(0),
+        })
+    }
+
+    fn jump(&self, ip: u32, condition: Option<Condition>, via: Operand, origin: u32) -> Jump {
+        let edge = |(address, count)| Edge { address, to: None, count };
+        let counts = self.survey.profile.jumps.get(&ip);
+        let mut targets: Vec<Edge> =
+            counts.iter().flat_map(|it| &it.targets).copied().map(edge).collect();
+        let mut falls = counts.map_or(0, |it| it.falls);
+        if let Some(guesses) = &self.guesses {
+            falls += 1;
+            if let (Some(register), true) = (via.register(), targets.is_empty()) {
+                targets.push(edge((origin.wrapping_add(guesses[register]), 1)));
+            }
+        }
+        targets.sort_by_key(|target| std::cmp::Reverse(target.count));
+        let runs = falls + targets.iter().map(|target| target.count).sum::<u64>();
+        Jump {
+            ip,
+            condition,
+            via,
+            origin,
+            has_other_targets: targets.len() == MAX_TARGETS,
+            targets,
+            fall: (falls > 0 && condition.is_some()).then(|| edge((ip.wrapping_add(1), falls))),
+            is_erratic: counts.is_none_or(|it| it.turns * ERRATIC >= runs),
+        }
+    }
+
+    /// The root's block comes first.
+    fn blocks(&self, root: u32) -> Vec<Block> {
+        let mut starts: Vec<u32> = self.leaders.iter().copied().collect();
+        starts.sort_unstable_by_key(|&start| (start != root, start));
+        let ids: FxHashMap<u32, BlockId> = starts.iter().copied().zip(0..).collect();
+        let mut blocks: Vec<Block> = starts.iter().map(|&start| self.block(start)).collect();
+        for block in &mut blocks {
+            block.end.edges_mut().for_each(|edge| edge.to = ids.get(&edge.address).copied());
+            if let End::Jump(jump) = &mut block.end {
+                jump.has_other_targets |= jump.targets.iter().any(|target| target.to.is_none());
+                jump.targets.retain(|target| target.to.is_some());
+            }
+        }
+        blocks
+    }
+
+    fn block(&self, start: u32) -> Block {
+        let (mut ops, mut ip) = (Vec::new(), start);
+        let end = loop {
+            let Some(decoded) =
+                self.decoded.get(&ip).filter(|_| ops.is_empty() || !self.leaders.contains(&ip))
+            else {
+                break End::Next(Edge { address: ip, to: None, count: 0 });
+            };
+            ops.extend(decoded.check.map(|action| Op { ip, action }));
+            match decoded.effect {
+                Effect::Action(action, next) => {
+                    ops.push(Op { ip: std::mem::replace(&mut ip, next), action })
+                }
+                Effect::End(ref end) => break end.clone(),
+            }
+        };
+        let place = self.survey.profile.places.get(&start);
+        let sample = place.and_then(|place| place.sample.as_deref()).cloned();
+        Block { start, ops, end, is_entry: place.is_some_and(|place| place.is_landing), sample }
+    }
+}
+
+/// Sorts blocks, of which the first is the root, into reverse postorder, and finds their loops.
+fn order(blocks: Vec<Block>) -> Vec<Block> {
+    let order = postorder(&blocks, outermost_head(&blocks));
+    let mut ids = vec![None; blocks.len()];
+    order.iter().rev().enumerate().for_each(|(new, &old)| ids[old] = Some(new));
+    let mut blocks: Vec<_> =
+        ids.iter().zip(blocks).filter_map(|(&id, block)| Some((id?, block))).collect();
+    blocks.sort_unstable_by_key(|&(id, _)| id);
+    let mut blocks: Vec<Block> = blocks.into_iter().map(|(_, block)| block).collect();
+
+    let mut counts = vec![0; blocks.len()];
+    for edge in blocks.iter_mut().flat_map(|block| block.end.edges_mut()) {
+        edge.to = edge.to.and_then(|old| ids[old]);
+        edge.to.into_iter().for_each(|to| counts[to] += edge.count);
+    }
+    blocks[0].is_entry = true;
+    for id in 0..blocks.len() {
+        // The profile does not count running on, so that edge gets the count of its block.
+        if let End::Next(edge) = &mut blocks[id].end {
+            edge.count = counts[id].max(1);
+            edge.to.into_iter().for_each(|to| counts[to] += edge.count);
+        }
+        for head in blocks[id].successors().filter(|&to| to <= id).collect::<Vec<_>>() {
+            blocks[head].is_entry = true;
+        }
+    }
+    blocks
+}
+
+/// Where to start so that loops nest as they did in the source: the root is often deep inside.
+/// Takes the least travelled target of a backward jump from which the root can be reached.
+fn outermost_head(blocks: &[Block]) -> BlockId {
+    let mut predecessors = vec![Vec::new(); blocks.len()];
+    for (id, block) in blocks.iter().enumerate() {
+        block.successors().for_each(|to| predecessors[to].push(id));
+    }
+    let mut reaches_root = vec![false; blocks.len()];
+    let mut stack = predecessors[0].clone();
+    while let Some(id) = stack.pop() {
+        if !std::mem::replace(&mut reaches_root[id], true) {
+            stack.extend(&predecessors[id]);
+        }
+    }
+    let backward = blocks
+        .iter()
+        .flat_map(|block| block.end.edges().filter(|edge| edge.address <= block.start));
+    let heads = backward.filter(|edge| edge.to.is_some_and(|to| reaches_root[to]));
+    heads.min_by_key(|edge| (edge.count, edge.address)).and_then(|edge| edge.to).unwrap_or(0)
+}
+
+fn postorder(blocks: &[Block], start: BlockId) -> Vec<BlockId> {
+    let mut seen = vec![false; blocks.len()];
+    seen[start] = true;
+    let mut stack = vec![(start, blocks[start].successors())];
+    let mut order = Vec::new();
+    while let Some((id, successors)) = stack.last_mut() {
+        match successors.find(|&to| !std::mem::replace(&mut seen[to], true)) {
+            Some(to) => stack.push((to, blocks[to].successors())),
+            None => {
+                order.push(*id);
+                stack.pop();
+            }
+        }
+    }
+    order
+}
+
+fn constants_around(code: &[Range<u32>], bus: &Bus) -> FxHashSet<(Register, u32)> {
+    let widen = |range: &Range<u32>| {
+        range.start.saturating_sub(CONSTANT_DISTANCE)
+            ..range.end.saturating_add(CONSTANT_DISTANCE).min(bus.memory.size())
+    };
+    let around = coalesce(code.iter().map(widen));
+    let pairs = around
+        .iter()
+        .flat_map(|range| bus.words()[range.start as usize..range.end as usize].windows(2));
+    let constants = pairs.filter(|pair| Opcode::of(pair[0]) == Some(Opcode::Constant));
+    let constants = constants.map(|pair| (Register::from(pair[0].to_be_bytes()[1]), pair[1]));
+    constants.chain([(Reg::ONE.0.into(), 1)]).collect()
+}

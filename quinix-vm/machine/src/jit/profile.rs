@@ -1,0 +1,164 @@
+//! What the interpreter has seen in one address space, by virtual address.
+//! All of it is a hint: compiled code checks whatever it assumes.
+
+use super::region::Entry;
+use crate::step::{Observer, REGISTERS};
+use rustc_hash::FxHashMap;
+
+/// A jump with more targets than this is not followed to the rest.
+pub const MAX_TARGETS: usize = 128;
+
+/// After its first few visits, a place has its registers sampled once in this many.
+const SAMPLE_INTERVAL: u32 = 16;
+
+#[derive(Default)]
+pub struct Profile {
+    pub places: FxHashMap<u32, Place>,
+    pub jumps: FxHashMap<u32, JumpCounts>,
+    pub accesses: FxHashMap<u32, Touched>,
+    /// How many more arrivals add no heat, as they are just the way back to compiled code.
+    pub grace: u32,
+    /// The heat at which a place is to be compiled; `None` while the compiler is busy.
+    pub threshold: Option<u32>,
+}
+
+/// An address at which control has arrived, other than by running on.
+#[derive(Default)]
+pub struct Place {
+    pub entry: Option<Entry>,
+    /// Grows with the work that compiling from here would save the interpreter.
+    pub heat: u32,
+    /// Each compilation from here doubles the heat that the next needs.
+    pub attempts: u32,
+    /// Whether control keeps arriving from outside compiled code, so that it needs an entry.
+    pub is_landing: bool,
+    pub sample: Option<Box<Sample>>,
+    visits: u32,
+}
+
+/// The registers over several visits to a place.
+#[derive(Clone)]
+pub struct Sample {
+    first: [u32; REGISTERS],
+    changed_bits: [u32; REGISTERS],
+}
+
+#[derive(Default)]
+pub struct JumpCounts {
+    pub targets: Vec<(u32, u64)>,
+    pub falls: u64,
+    /// How often it went the other way than the time before.
+    pub turns: u64,
+    last_taken: bool,
+}
+
+/// The addresses that a load or store has used.
+#[derive(Clone, Copy)]
+pub struct Touched {
+    lowest: u32,
+    highest: u32,
+    /// How many translations of it have assumed too much.
+    pub failures: u8,
+}
+
+impl Place {
+    pub fn is_hot(&self, threshold: u32) -> bool {
+        self.heat >> self.attempts.min(31) >= threshold
+    }
+
+    pub fn take_sample(&mut self, registers: &[u32]) {
+        let registers: &[u32; REGISTERS] = registers.first_chunk().expect("all the registers");
+        let new = || Box::new(Sample { first: *registers, changed_bits: [0; REGISTERS] });
+        let Sample { first, changed_bits } = &mut **self.sample.get_or_insert_with(new);
+        for (changed, (first, now)) in changed_bits.iter_mut().zip(first.iter().zip(registers)) {
+            *changed |= first ^ now;
+        }
+    }
+}
+
+impl Sample {
+    /// The register's value, if it was always the same.
+    pub fn steady(&self, register: usize) -> Option<u32> {
+        (self.changed_bits[register] == 0).then_some(self.first[register])
+    }
+}
+
+impl Default for Touched {
+    fn default() -> Self {
+        Self { lowest: u32::MAX, highest: 0, failures: 0 }
+    }
+}
+
+impl Touched {
+    /// The lowest and the highest, if there are any.
+    pub fn extremes(self) -> Option<(u32, u32)> {
+        (self.lowest <= self.highest).then_some((self.lowest, self.highest))
+    }
+
+    /// The address, if there was only one.
+    pub fn only(self) -> Option<u32> {
+        (self.lowest == self.highest).then_some(self.lowest)
+    }
+}
+
+impl JumpCounts {
+    #[inline]
+    fn went(&mut self, taken: bool) {
+        self.turns += u64::from(std::mem::replace(&mut self.last_taken, taken) != taken);
+    }
+}
+
+impl Profile {
+    /// Notes an arrival, and says whether there is code to run or to compile there.
+    #[inline]
+    pub fn arrive(&mut self, address: u32, registers: &[u32]) -> bool {
+        let place = self.places.entry(address).or_default();
+        if place.entry.is_some() {
+            return true;
+        }
+        place.visits = place.visits.wrapping_add(1);
+        if place.visits < 4 || place.visits.is_multiple_of(SAMPLE_INTERVAL) {
+            place.take_sample(registers);
+        }
+        if self.grace > 0 {
+            self.grace -= 1;
+            return false;
+        }
+        place.heat = place.heat.saturating_add(1);
+        self.threshold.is_some_and(|threshold| place.is_hot(threshold))
+    }
+
+    /// Forgets the instruction at `address`, which is now another.
+    pub fn forget(&mut self, address: u32) {
+        self.jumps.remove(&address);
+        self.accesses.remove(&address);
+    }
+}
+
+impl Observer for Profile {
+    #[inline(never)]
+    fn jumped(&mut self, ip: u32, target: u32, registers: &[u32; 256]) -> bool {
+        let counts = self.jumps.entry(ip).or_default();
+        counts.went(true);
+        if let Some((_, count)) = counts.targets.iter_mut().find(|(known, _)| *known == target) {
+            *count += 1;
+        } else if counts.targets.len() < MAX_TARGETS {
+            counts.targets.push((target, 1));
+        }
+        self.arrive(target, registers)
+    }
+
+    #[inline(never)]
+    fn fell_through(&mut self, ip: u32) {
+        let counts = self.jumps.entry(ip).or_default();
+        counts.went(false);
+        counts.falls += 1;
+    }
+
+    #[inline(never)]
+    fn accessing(&mut self, ip: u32, address: u32) {
+        let touched = self.accesses.entry(ip).or_default();
+        touched.lowest = touched.lowest.min(address);
+        touched.highest = touched.highest.max(address);
+    }
+}

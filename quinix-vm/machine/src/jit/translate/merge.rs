@@ -1,0 +1,256 @@
+//! Where paths meet, and where the budget is tested.
+//!
+//! Paths that only run forward are all known when their block is reached, so it takes the state of
+//! the busiest and the others adapt. An entry, such as the head of a loop, has paths still to come,
+//! so it chooses a [`Head`] by the prospects and all of them adapt.
+
+use super::Translator;
+use super::state::{CAPACITY, Content, State};
+use crate::jit::plan::{BlockId, Edge, Operand, Register, RegisterSet};
+use crate::jit::region::Reason;
+use crate::step::REGISTERS;
+use cranelift_codegen::cursor::Cursor;
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{F32, I32};
+use cranelift_codegen::ir::{Block, BlockArg, InstBuilder, Type};
+
+/// Below this a register is not worth holding across a meeting of paths.
+const LEAST_WORTH: f32 = 0.3;
+/// The host registers that a crowded loop keeps free for its temporaries.
+const TEMPORARIES: usize = 2;
+
+/// A path that is translated up to the end of `block`, which has no terminator yet.
+pub struct Arrival {
+    block: Block,
+    state: State,
+    count: u64,
+}
+
+/// The form in which an entry takes the registers. Its budget is less its reach, so that the test
+/// is one of sign. Registers that are neither carried nor constant are in the frame.
+#[derive(Clone)]
+pub struct Head {
+    block: Block,
+    /// The parameters of `block` after the budget.
+    carried: Vec<(Register, Type)>,
+    dirty: RegisterSet,
+}
+
+impl Translator<'_> {
+    /// Ends this path by taking `edge` from block `from`.
+    pub(super) fn follow(&mut self, from: BlockId, edge: &Edge) {
+        let Some(to) = edge.to else {
+            return self.exit(Some(edge.address), Reason::Elsewhere);
+        };
+        if to <= from {
+            return self.enter_head(to, true);
+        }
+        let flow = &self.flows[to];
+        if flow.tests_budget && !self.plan.blocks[to].is_entry {
+            let needed = self.number((self.state.uncharged + flow.reach) as u32);
+            let is_short = self.at.ins().icmp(IntCC::SignedLessThan, self.state.budget, needed);
+            self.exit_if(is_short, edge.address, Reason::Budget);
+        }
+        let block = self.at.current_block().expect("a path is open");
+        self.arrivals[to].push(Arrival { block, state: self.state.clone(), count: edge.count });
+    }
+
+    fn resume(&mut self, arrival: Arrival) {
+        self.at.goto_bottom(arrival.block);
+        self.state = arrival.state;
+    }
+
+    /// Joins paths, of which there is at least one, at a block that is not an entry.
+    pub(super) fn merge(&mut self, id: BlockId, mut arrivals: Vec<Arrival>) {
+        if arrivals.len() == 1 {
+            return self.resume(arrivals.remove(0));
+        }
+        let busiest = arrivals.iter().max_by_key(|it| (!it.state.is_cold, it.count));
+        self.state = busiest.expect("there are paths").state.clone();
+        let block = self.new_block();
+        let mut merged = self.state.clone();
+        let states = || arrivals.iter().map(|arrival| &arrival.state);
+        merged.checks.retain(|check| states().all(|state| state.checks.contains(check)));
+        merged.bounds.retain(|bound| states().all(|state| state.bounds.contains(bound)));
+        let shares_budget =
+            states().all(|it| (it.budget, it.uncharged) == (merged.budget, merged.uncharged));
+        if !shares_budget {
+            merged.budget = self.at.func.dfg.append_block_param(block, I32);
+        }
+
+        let flow = &self.flows[id];
+        let (mut carried, mut flushed) = (Vec::new(), RegisterSet::default());
+        for register in 0..REGISTERS {
+            let content = merged.registers[register];
+            let is_dirty = merged.dirty.contains(register);
+            let is_worth_holding = match content {
+                Content::Held { .. } => flow.on_entry.worth(register, is_dirty) > LEAST_WORTH,
+                Content::Known(_) => is_dirty && flow.on_entry.read[register] > LEAST_WORTH,
+                Content::Stored => false,
+            };
+            merged.dirty.set(register, states().any(|state| state.dirty.contains(register)));
+            if flow.killed.contains(register) {
+                merged.forget(register);
+            } else if states().all(|state| state.registers[register] == content) {
+                continue;
+            } else if is_worth_holding {
+                let is_float =
+                    content.known().is_some() && flow.on_entry.read_as_float.contains(register);
+                let ty = if is_float { F32 } else { self.natural_type(content) };
+                merged.registers[register] =
+                    Content::of(self.at.func.dfg.append_block_param(block, ty));
+                carried.push((register, ty));
+            } else {
+                merged.forget(register);
+                flushed.set(register, true);
+            }
+        }
+
+        for arrival in arrivals {
+            self.resume(arrival);
+            flushed.iter().for_each(|register| self.flush(register));
+            self.charge_down_to(merged.uncharged);
+            let budget = (!shares_budget).then_some(self.state.budget.into());
+            let arguments: Vec<BlockArg> =
+                budget.into_iter().chain(self.values_of(&carried)).collect();
+            self.at.ins().jump(block, &arguments);
+        }
+        self.at.goto_bottom(block);
+        self.state = merged;
+    }
+
+    /// Starts the block of an entry, which `arrivals` lead to.
+    pub(super) fn start_head(&mut self, id: BlockId, arrivals: Vec<Arrival>) {
+        let flow = &self.flows[id];
+        let known: RegisterSet = self.constants[id].iter().map(|&(register, _)| register).collect();
+        let arrives_dirty =
+            arrivals.iter().fold(RegisterSet::default(), |all, it| all | it.state.dirty);
+        let busiest = arrivals.iter().max_by_key(|arrival| arrival.count);
+        let carried = self.choose_carried(id, known, busiest.map(|arrival| &arrival.state));
+        let held: RegisterSet = carried.iter().map(|&(register, _)| register).collect();
+        // What the loop only reads is stored on the way in, once, instead of by each of its exits.
+        let unread = !flow.body.read | known;
+        let dirty = (held | known) & (flow.body.written | arrives_dirty & unread);
+
+        self.state.is_cold = false;
+        let block = self.new_block();
+        let budget = self.at.func.dfg.append_block_param(block, I32);
+        let mut state = State { dirty, uncharged: -flow.reach, ..State::new(budget) };
+        for &(register, ty) in &carried {
+            state.registers[register] = Content::of(self.at.func.dfg.append_block_param(block, ty));
+        }
+        for &(register, number) in &self.constants[id] {
+            state.registers[register] = Content::Known(number);
+        }
+        self.heads[id] = Some(Head { block, carried, dirty });
+        for arrival in arrivals {
+            self.resume(arrival);
+            self.enter_head(id, flow.tests_budget);
+        }
+        self.at.goto_bottom(block);
+        self.state = state;
+    }
+
+    /// The registers that the loop at `id` keeps in host registers: those of its own that are worth
+    /// most, and if all those fit, some that it is only passing on.
+    fn choose_carried(
+        &self,
+        id: BlockId,
+        known: RegisterSet,
+        arriving: Option<&State>,
+    ) -> Vec<(Register, Type)> {
+        let flow = &self.flows[id];
+        let (body, prospects) = (flow.body, &flow.on_entry);
+        let own = (body.read | body.written) & !known;
+        let type_for = |register: Register| {
+            let arrives_as = arriving.and_then(|state| state.registers[register].held());
+            let is_dead = prospects.read[register] < prospects.overwritten[register];
+            match arrives_as {
+                Some(value) if !own.contains(register) => self.type_of(value),
+                _ if prospects.read_as_float.contains(register) => F32,
+                _ if is_dead && body.written_as_float.contains(register) => F32,
+                _ => I32,
+            }
+        };
+        let is_passing = |register: &Register| {
+            arriving.is_some_and(|state| state.registers[*register].held().is_some())
+        };
+        let passing: RegisterSet = (!own & !known).iter().filter(is_passing).collect();
+        let worth = |register| {
+            prospects.worth(register, body.written.contains(register) || passing.contains(register))
+        };
+
+        let mut carried = Vec::new();
+        for (ty, capacity) in CAPACITY {
+            let of_type = |set: RegisterSet| {
+                set.iter().filter(|&it| type_for(it) == ty).collect::<RegisterSet>()
+            };
+            let best = |set: RegisterSet, count: usize, least: f32| {
+                let mut ranked: Vec<Register> =
+                    (set & !flow.killed).iter().filter(|&it| worth(it) > least).collect();
+                ranked.sort_by(|&a, &b| worth(b).total_cmp(&worth(a)));
+                ranked.into_iter().take(count).map(move |register| (register, ty))
+            };
+            match capacity.checked_sub(of_type(own).len()) {
+                Some(spare) => {
+                    carried.extend(best(of_type(own), capacity, 0.0));
+                    carried.extend(best(of_type(passing), spare.saturating_sub(1), LEAST_WORTH));
+                }
+                None => carried.extend(best(of_type(own), capacity - TEMPORARIES, LEAST_WORTH)),
+            }
+        }
+        carried
+    }
+
+    /// Ends this path by bringing it into the form of an entry's head.
+    fn enter_head(&mut self, id: BlockId, tests_budget: bool) {
+        let (start, flow) = (self.plan.blocks[id].start, &self.flows[id]);
+        for (register, number) in self.constants[id].clone() {
+            self.expect(Operand::Register(register), number, start, Reason::Elsewhere);
+        }
+        let head = self.heads[id].clone().expect("it has been reached");
+        // Sums first, so that nothing below computes one a second time.
+        for &(register, ty) in &head.carried {
+            if self.state.registers[register].held().is_some() {
+                self.value(Operand::Register(register), ty);
+            }
+        }
+        (!head.dirty & !flow.killed).iter().for_each(|register| self.flush(register));
+        self.charge_down_to(-flow.reach);
+        if tests_budget {
+            let is_short = self.at.ins().icmp_imm_s(IntCC::SignedLessThan, self.state.budget, 0);
+            self.exit_if(is_short, start, Reason::Budget);
+        }
+        self.jump_to_head(id);
+    }
+
+    pub(super) fn jump_to_head(&mut self, id: BlockId) {
+        let head = self.heads[id].clone().expect("it has been reached");
+        let mut arguments = vec![self.state.budget.into()];
+        arguments.extend(self.values_of(&head.carried));
+        self.at.ins().jump(head.block, &arguments);
+    }
+
+    /// Leaves at `ip` unless `operand` is `number`.
+    pub(super) fn expect(&mut self, operand: Operand, number: u32, ip: u32, reason: Reason) {
+        if self.state.content(operand) != Content::Known(number) {
+            let differs = self.compare_with(IntCC::NotEqual, operand, number);
+            self.exit_if(differs, ip, reason);
+            self.state.learn(operand, number);
+        }
+    }
+
+    fn values_of(&mut self, registers: &[(Register, Type)]) -> Vec<BlockArg> {
+        registers
+            .iter()
+            .map(|&(register, ty)| self.value(Operand::Register(register), ty).into())
+            .collect()
+    }
+
+    /// Takes cycles from the budget until `uncharged` of them are left to take.
+    pub(super) fn charge_down_to(&mut self, uncharged: i32) {
+        let refund = uncharged - std::mem::replace(&mut self.state.uncharged, uncharged);
+        self.state.budget =
+            self.realise(Content::Held { value: self.state.budget, offset: refund as u32 }, I32);
+    }
+}

@@ -1,0 +1,186 @@
+//! Turns a plan into a Cranelift function, a block at a time, in the plan's order.
+//!
+//! The translator runs the guest's code symbolically. Its [`State`] says where each guest register
+//! is: in the frame, in a host value, or nowhere as it is a known number. A register is stored only
+//! when it has to be, and cycles are charged only where paths meet.
+
+mod access;
+mod arithmetic;
+mod branch;
+mod division;
+mod exit;
+mod merge;
+mod state;
+
+use super::flow::{self, Flow};
+use super::plan::{Action, BlockId, End, Op, Plan, Register};
+use super::region::{Door, Ports, Reason};
+use super::{constants, windows};
+use access::Check;
+use cranelift_codegen::cursor::{Cursor, FuncCursor};
+use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::{
+    AbiParam, Block, Function, InstBuilder, JumpTableData, SigRef, Signature, Type, Value,
+};
+use cranelift_codegen::isa::CallConv;
+use merge::{Arrival, Head};
+use state::State;
+
+/// The function takes the address of word 0, the number of a door, and its budget less that door's
+/// reach. It returns the number of an exit in the high half, and its budget in the low half.
+pub fn translate(plan: &Plan, convention: CallConv) -> (Function, Ports) {
+    let signature = |result| Signature {
+        params: [I64, I32, I32].map(AbiParam::new).into(),
+        returns: vec![AbiParam::new(result)],
+        call_conv: convention,
+    };
+    let mut function = Function::with_name_signature(Default::default(), signature(I64));
+    let helper_signature = function.import_signature(signature(I32));
+    let mut at = FuncCursor::new(&mut function);
+    let (start, [memory, door, budget]) = block_with(&mut at, [I64, I32, I32]);
+    let (epilogue, [exit, left]) = block_with(&mut at, [I64, I32]);
+
+    at.goto_bottom(epilogue);
+    at.func.layout.set_cold(epilogue);
+    let (high, low) = (at.ins().ishl_imm_u(exit, 32), at.ins().uextend(I64, left));
+    let result = at.ins().bor(high, low);
+    at.ins().return_(&[result]);
+
+    let flows = flow::analyse(plan);
+    let mut translator = Translator {
+        plan,
+        constants: constants::at_entries(plan, &flows),
+        flows: &flows,
+        at,
+        memory,
+        epilogue,
+        helper_signature,
+        state: State::new(budget),
+        arrivals: plan.blocks.iter().map(|_| Vec::new()).collect(),
+        heads: plan.blocks.iter().map(|_| None).collect(),
+        checks: Vec::new(),
+        exit_blocks: Vec::new(),
+        ports: Ports::default(),
+    };
+    (0..plan.blocks.len()).for_each(|id| translator.block(id));
+    translator.open_doors(start, door, budget);
+    translator.settle_checks();
+    exit::sink_into_exits(&mut translator.at, &translator.exit_blocks);
+    let mut ports = translator.ports;
+    ports.stores = windows::coalesce(ports.stores);
+    (function, ports)
+}
+
+fn block_with<const N: usize>(at: &mut FuncCursor, types: [Type; N]) -> (Block, [Value; N]) {
+    let block = at.func.dfg.make_block();
+    at.func.layout.append_block(block);
+    (block, types.map(|ty| at.func.dfg.append_block_param(block, ty)))
+}
+
+struct Translator<'a> {
+    plan: &'a Plan,
+    flows: &'a [Flow],
+    /// For each entry, the registers that it takes to be constant.
+    constants: Vec<Vec<(Register, u32)>>,
+    at: FuncCursor<'a>,
+    /// The address of word 0.
+    memory: Value,
+    epilogue: Block,
+    helper_signature: SigRef,
+    state: State,
+    /// For each block that is still to come, the paths that end at it.
+    arrivals: Vec<Vec<Arrival>>,
+    /// For each entry that has been reached, the form in which it takes the registers.
+    heads: Vec<Option<Head>>,
+    checks: Vec<Check>,
+    exit_blocks: Vec<Block>,
+    ports: Ports,
+}
+
+impl Translator<'_> {
+    fn block(&mut self, id: BlockId) {
+        let block = &self.plan.blocks[id];
+        let arrivals = std::mem::take(&mut self.arrivals[id]);
+        if block.is_entry {
+            self.start_head(id, arrivals);
+        } else if arrivals.is_empty() {
+            return;
+        } else {
+            self.merge(id, arrivals);
+        }
+        for (index, op) in block.ops.iter().enumerate() {
+            self.op(id, index, *op);
+            self.relieve_pressure(id, index + 1);
+        }
+        match &block.end {
+            End::Next(edge) => self.follow(id, edge),
+            End::Jump(jump) => self.jump(id, jump),
+            End::Interpret(ip) => self.exit(Some(*ip), Reason::Interpret),
+        }
+    }
+
+    fn op(&mut self, id: BlockId, index: usize, Op { ip, action }: Op) {
+        match action {
+            Action::Nop => {}
+            Action::Compute { opcode, d, a, b } => {
+                let result = self.compute(opcode, a, b);
+                self.state.assign(d, result);
+            }
+            Action::Load { d, address, touched } => {
+                let is_float = self.is_read_as_float(d, id, index + 1);
+                self.load(ip, d, address, touched, is_float);
+            }
+            Action::Store { address, value, touched } => self.store(ip, address, value, touched),
+            Action::Heap { address, value, expected, physical } => {
+                self.store_to_heap(ip, address, value, expected, physical)
+            }
+            Action::Fetch { d, physical } => self.fetch(d, physical),
+            Action::Expect { physical, word } => self.expect_word(ip, physical, word),
+        }
+        self.state.uncharged += action.cycles();
+    }
+
+    /// Makes `start` choose among the entries.
+    fn open_doors(&mut self, start: Block, door: Value, budget: Value) {
+        let mut calls = Vec::new();
+        for (id, block) in self.plan.blocks.iter().enumerate().filter(|(_, block)| block.is_entry) {
+            self.state = State { is_cold: true, ..State::new(budget) };
+            let stub = self.new_block();
+            self.at.goto_bottom(stub);
+            self.jump_to_head(id);
+            calls.push(self.at.func.dfg.block_call(stub, &[]));
+            let constants = std::mem::take(&mut self.constants[id]);
+            self.ports.doors.push(Door { ip: block.start, reach: self.flows[id].reach, constants });
+        }
+        // Cranelift lays blocks out as it finds them from the default, so that is the first block.
+        let first = calls[0].block(&self.at.func.dfg.value_lists);
+        let default = self.at.func.dfg.block_call(first, &[]);
+        let table = self.at.func.create_jump_table(JumpTableData::new(default, &calls));
+        self.at.goto_bottom(start);
+        self.at.ins().br_table(door, table);
+    }
+
+    fn new_block(&mut self) -> Block {
+        let (block, []) = block_with(&mut self.at, []);
+        if self.state.is_cold {
+            self.at.func.layout.set_cold(block);
+        }
+        block
+    }
+
+    /// Translates `side` for when `condition` holds, and goes on with the other case, which is the
+    /// one that Cranelift lays out next.
+    fn fork(&mut self, condition: Value, side: impl FnOnce(&mut Self)) {
+        let (taken, next) = (self.new_block(), self.new_block());
+        self.at.ins().brif(condition, taken, &[], next, &[]);
+        let state = self.state.clone();
+        self.at.goto_bottom(taken);
+        side(self);
+        self.state = state;
+        self.at.goto_bottom(next);
+    }
+
+    fn number(&mut self, number: u32) -> Value {
+        self.at.ins().iconst(I32, i64::from(number))
+    }
+}
