@@ -1,6 +1,6 @@
 //! Compiles QLL files together with their target's library.
 
-use crate::args::{CompileFlags, Target};
+use crate::args::{CompileFlags, Level, Target};
 use crate::outcome::{self, Failure};
 use quinix_asm::Unit;
 use quinix_diagnostics::{FileId, Sources};
@@ -42,5 +42,12 @@ pub fn compile(
         return Err(Failure::of(&checked.warnings, sources));
     }
     outcome::show(&checked.warnings, sources);
-    Err(Failure::new("this build has no QLL compiler"))
+    let mut options = qllc::Options::default();
+    options.optimise = flags.level == Level::Full;
+    options.target = flags.target.into();
+    options.verify = flags.verify;
+    if !extras.module.is_empty() {
+        options.module.clone_from(&extras.module);
+    }
+    Ok(qllc::compile(&checked.program, &options))
 }

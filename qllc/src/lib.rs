@@ -1,13 +1,54 @@
-//! The QLL compiler.
+//! The QLL compiler: from source text to a unit of QPU assembly.
+//!
+//! ```
+//! let mut sources = quinix_diagnostics::Sources::default();
+//! let file = sources.add("answer.qll", "function main(): byte { return 6 * 7; }");
+//! let checked = qllc::check(&sources, &[], &[file]).unwrap();
+//! let unit = qllc::compile(&checked.program, &qllc::Options::default());
+//! assert!(!unit.code.is_empty());
+//! ```
 #![forbid(unsafe_code)]
 
+mod analysis;
 mod arithmetic;
 mod check;
+mod clif;
+mod codegen;
+mod flow;
+mod inline;
 mod limits;
+mod lower;
+mod mir;
+mod opt;
+mod pipeline;
+mod schedule;
+mod select;
 mod syntax;
+#[doc(hidden)]
 pub mod typed;
 
+use quinix_asm::{Target, Unit};
 use quinix_diagnostics::{Diagnostic, FileId, Sources};
+
+/// How to compile a program.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// `-O2` if set, else `-O0`.
+    pub optimise: bool,
+    /// Whose entry code will call the program.
+    pub target: Target,
+    /// What private labels start with.
+    pub module: String,
+    /// Check the work of every pass, and panic if it is wrong.
+    pub verify: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { optimise: true, target: Target::Bare, module: "global".into(), verify: false }
+    }
+}
 
 /// A program that has no errors.
 #[derive(Debug)]
@@ -42,7 +83,13 @@ pub fn check(
     })
 }
 
+/// The program's code and data, without the entry code. The same program always gives the same unit.
+pub fn compile(program: &typed::Program, options: &Options) -> Unit {
+    with_deep_stack(|| pipeline::run(program, options))
+}
+
 /// Runs `work` where there is room to recurse through the deepest tree that the parser allows.
+#[doc(hidden)]
 pub fn with_deep_stack<T: Send>(work: impl FnOnce() -> T + Send) -> T {
     std::thread::scope(|scope| {
         let thread =

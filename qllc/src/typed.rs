@@ -56,6 +56,11 @@ impl Function {
     pub fn parameters(&self) -> &[Local] {
         &self.locals[..self.parameter_count]
     }
+
+    /// Whether the arguments have the sizes of the parameters, as they do unless a cast lied.
+    pub(crate) fn accepts(&self, arguments: &[Expr]) -> bool {
+        self.parameters().iter().map(|it| it.ty.words).eq(arguments.iter().map(|it| it.words))
+    }
 }
 
 #[derive(Debug)]
@@ -83,6 +88,7 @@ pub struct Global {
 pub struct Type {
     pub words: u32,
     pub shape: Shape,
+    pub(crate) holds_pointers: bool,
 }
 
 #[derive(Debug)]
@@ -266,6 +272,21 @@ pub struct Place {
     pub kind: PlaceKind,
     pub ty: Arc<Type>,
     pub span: Span,
+}
+
+impl Place {
+    /// The variable that the place is part of, unless a pointer leads to it.
+    pub(crate) fn root(&self) -> Option<Variable> {
+        match &self.kind {
+            PlaceKind::Variable(variable) | PlaceKind::Temporary { home: variable, .. } => {
+                Some(*variable)
+            }
+            PlaceKind::Member { base, .. } | PlaceKind::ArrayElement { array: base, .. } => {
+                base.root()
+            }
+            _ => None,
+        }
+    }
 }
 
 /// The size of an element is that of the place itself.

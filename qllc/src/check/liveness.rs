@@ -72,7 +72,9 @@ impl Checker<'_, '_> {
             })
             .map(|(_, index)| FunctionId(index));
         let globals = (self.globals.iter().zip(0..))
-            .filter(|(global, _)| global.decl.is_some() && !global.checked.in_library)
+            .filter(|(global, _)| {
+                global.decl.is_some_and(|(decl, origin)| decl.value.is_some() && !origin.in_library)
+            })
             .map(|(_, index)| Value::Global(GlobalId(index)));
         exports.chain(main).map(Value::Function).chain(globals).collect()
     }

@@ -300,18 +300,21 @@ impl<'s> Types<'s> {
         if let Some(layout) = &self.entries[ty].layout {
             return layout.clone();
         }
-        let word = Arc::new(typed::Type { words: 1, shape: Shape::Word });
+        let holds_pointers = matches!(self.written(ty), Type::Pointer(_));
+        let word = Arc::new(typed::Type { words: 1, shape: Shape::Word, holds_pointers });
         // A type that holds itself is reported elsewhere; this only ends the recursion.
         self.entries[ty].layout = Some(word.clone());
         let layout = match self.written(ty) {
             Type::Array(element, length) => {
                 let element = self.layout(element);
                 let words = element.words.saturating_mul(length);
-                Arc::new(typed::Type { words, shape: Shape::Array(element) })
+                let holds_pointers = element.holds_pointers;
+                Arc::new(typed::Type { words, shape: Shape::Array(element), holds_pointers })
             }
             Type::Struct(members) => self.layout_of_members(&members),
-            Type::Slice(_) => {
-                self.layout_of_members(&SLICE_MEMBERS.map(|name| (name, TypeId::BYTE)))
+            Type::Slice(element) => {
+                let types = [self.intern(Type::Pointer(element)), TypeId::BYTE, TypeId::BYTE];
+                self.layout_of_members(&[0, 1, 2].map(|index| (SLICE_MEMBERS[index], types[index])))
             }
             Type::Void => self.layout_of_members(&[]),
             _ => word,
@@ -327,8 +330,9 @@ impl<'s> Types<'s> {
             words = words.saturating_add(member.ty.words);
             member
         };
-        let shape = Shape::Struct(members.iter().map(place).collect());
-        Arc::new(typed::Type { words, shape })
+        let members: Vec<typed::Member> = members.iter().map(place).collect();
+        let holds_pointers = members.iter().any(|member| member.ty.holds_pointers);
+        Arc::new(typed::Type { words, shape: Shape::Struct(members), holds_pointers })
     }
 
     /// The type as a program would write it, cut short if it is very long.

@@ -1,0 +1,517 @@
+//! Register allocation, by regalloc2.
+//!
+//! It is told that a call changes the callee's registers only if that leaves enough others.
+//! Whatever is still in the way is saved around the call afterwards.
+
+use super::code::{Code, Constant, End, Part, Source, Step, Transfer, UNUSED};
+use super::registers::Registers;
+use crate::flow::Graph;
+use crate::mir::{self, Block, Call, Convention, Exit, Function, Op, RoutineId, Symbol};
+use cranelift_entity::{EntityRef, SecondaryMap};
+use quinix_asm::{Opcode, Reg, Role};
+use quinix_diagnostics::Span;
+use regalloc2::{self as ra, Allocation, InstOrEdit, MachineEnv, PReg, PRegSet, RegClass, VReg};
+use smallvec::SmallVec;
+
+const MOST_AVOIDED: usize = 46;
+
+/// An instruction as regalloc2 sees it. Its first operands are the fields that are not constants.
+struct Template {
+    /// None for what only marks a place: the entry, and the ends of blocks.
+    step: Option<Step>,
+    operands: SmallVec<[ra::Operand; 3]>,
+    clobbers: Registers,
+    flow: Flow,
+}
+
+#[derive(PartialEq)]
+enum Flow {
+    GoesOn,
+    Branches,
+    Leaves,
+}
+
+/// The function, with its blocks numbered in order.
+#[derive(Default)]
+struct Problem {
+    templates: Vec<Template>,
+    blocks: Vec<ProblemBlock>,
+    value_count: usize,
+}
+
+struct ProblemBlock {
+    insts: ra::InstRange,
+    successors: SmallVec<[ra::Block; 2]>,
+    predecessors: SmallVec<[ra::Block; 2]>,
+    parameters: Vec<VReg>,
+    arguments: Vec<VReg>,
+    cold: bool,
+}
+
+pub type Clobbers<'a> = &'a dyn Fn(&Call) -> Option<Registers>;
+
+pub fn allocate(
+    id: RoutineId,
+    mut function: Function,
+    clobbers: Clobbers,
+    optimise: bool,
+    verify: bool,
+) -> Code {
+    let graph = split_edges(&mut function);
+    let mut numbers = SecondaryMap::new();
+    graph.order().iter().enumerate().for_each(|(index, &block)| numbers[block] = Block::new(index));
+    let has_frame_objects =
+        function.operands().any(|it| matches!(it, mir::Operand::Address(Symbol::Slot(_), _)));
+    let mut writer = Writer {
+        problem: Problem { value_count: function.value_count + 1, ..Problem::default() },
+        function: &function,
+        clobbers,
+        return_address: virtual_register(function.value_count),
+        may_tail_call: optimise
+            && function.convention == Convention::Registers
+            && !has_frame_objects,
+        span: None,
+    };
+    graph.order().iter().for_each(|&block| writer.block(block, &graph, &numbers));
+    let problem = writer.problem;
+
+    let environment = environment();
+    let options = ra::RegallocOptions { validate_ssa: verify, ..ra::RegallocOptions::default() };
+    let output =
+        ra::run(&problem, &environment, &options).expect("every instruction's needs can be met");
+    if verify {
+        let mut checker = ra::checker::Checker::new(&problem, &environment);
+        checker.prepare(&output);
+        checker.run().expect("regalloc2's checker accepts the allocation");
+    }
+    let part = |(index, &block): (usize, &Block)| {
+        let data = &function.blocks[block];
+        let (steps, last) = read_block(&problem, &output, ra::Block::new(index), data.exit_span);
+        let end = match &data.exit {
+            Exit::Jump(edge) => End::Jump(numbers[edge.target]),
+            Exit::Branch(_, edges) => {
+                End::Branch(register(last[0]), edges.each_ref().map(|it| numbers[it.target]))
+            }
+            Exit::Return(_) if function.convention != Convention::Interrupt => End::Leave,
+            Exit::Return(_) | Exit::Trap(_) => End::Stop,
+        };
+        Part { steps, end, span: data.exit_span, cold: data.cold }
+    };
+    Code {
+        id,
+        convention: function.convention,
+        blocks: graph.order().iter().enumerate().map(part).collect(),
+        slots: function.slots,
+        outgoing_words: function.outgoing_words,
+        frame_words: 0,
+        pinned: Vec::new(),
+        order: Vec::new(),
+    }
+}
+
+/// Leaves only jumps with arguments or with a target that has other predecessors.
+fn split_edges(function: &mut Function) -> Graph {
+    let graph = function.graph();
+    for &block in graph.order() {
+        for index in 0..2 {
+            if let Exit::Branch(_, edges) = &function.blocks[block].exit
+                && (graph.predecessors(edges[index].target).len() > 1
+                    || !edges[index].arguments.is_empty())
+            {
+                function.split_edge(block, index);
+            }
+        }
+    }
+    function.graph()
+}
+
+fn environment() -> MachineEnv {
+    MachineEnv {
+        preferred_regs_by_class: [
+            physical_set(Registers::ALLOCATABLE),
+            PRegSet::empty(),
+            PRegSet::empty(),
+        ],
+        non_preferred_regs_by_class: [PRegSet::empty(); 3],
+        scratch_by_class: [None; 3],
+        fixed_stack_slots: Vec::new(),
+    }
+}
+
+fn physical(register: Reg) -> PReg {
+    PReg::new(register.0.into(), RegClass::Int)
+}
+
+fn physical_set(registers: Registers) -> PRegSet {
+    registers.iter().fold(PRegSet::empty(), |set, register| set.with(physical(register)))
+}
+
+fn virtual_register(index: usize) -> VReg {
+    VReg::new(index, RegClass::Int)
+}
+
+fn register(allocation: Allocation) -> Reg {
+    Reg(allocation.as_reg().expect("every operand asks for a register").hw_enc() as u8)
+}
+
+/// The block's steps, and the registers of its last instruction.
+fn read_block<'o>(
+    problem: &Problem,
+    output: &'o ra::Output,
+    block: ra::Block,
+    mut span: Option<Span>,
+) -> (Vec<Step>, &'o [Allocation]) {
+    let (mut steps, mut last) = (Vec::new(), &[][..]);
+    for item in output.block_insts_and_edits(problem, block) {
+        let spill = |at: Allocation| at.as_stack().map(|slot| Constant::Spill(slot.index() as u32));
+        match item {
+            InstOrEdit::Edit(&ra::Edit::Move { from, to }) => {
+                steps.push(match (spill(from), spill(to)) {
+                    (Some(slot), _) => Step::new(Opcode::Load, register(to), slot, UNUSED, span),
+                    (_, Some(slot)) => Step::new(Opcode::Store, slot, register(from), UNUSED, span),
+                    _ => Step::new(Opcode::Mov, register(to), register(from), UNUSED, span),
+                })
+            }
+            InstOrEdit::Inst(inst) => {
+                last = output.inst_allocs(inst);
+                let Some(mut step) = problem.templates[inst.index()].step else { continue };
+                let fields = step.fields.iter_mut().zip(step.opcode.roles());
+                let open = fields.filter(|(field, role)| *role != Role::None && **field == UNUSED);
+                open.zip(last)
+                    .for_each(|((field, _), &allocation)| *field = register(allocation).into());
+                span = step.span.or(span);
+                steps.push(step);
+            }
+        }
+    }
+    (steps, last)
+}
+
+struct Writer<'a> {
+    problem: Problem,
+    function: &'a Function,
+    clobbers: Clobbers<'a>,
+    return_address: VReg,
+    may_tail_call: bool,
+    span: Option<Span>,
+}
+
+/// A field of an instruction, before allocation.
+#[derive(Clone, Copy)]
+enum Field {
+    Open(ra::Operand),
+    Known(Source),
+}
+
+const NONE: Field = Field::Known(UNUSED);
+
+fn source(operand: mir::Operand) -> Field {
+    match operand {
+        mir::Operand::Value(value) => {
+            Field::Open(ra::Operand::reg_use(virtual_register(value.index())))
+        }
+        mir::Operand::Number(number) => Field::Known(Constant::Number(number).into()),
+        mir::Operand::Address(symbol, offset) => {
+            Field::Known(Constant::Address(symbol, offset).into())
+        }
+    }
+}
+
+fn destination(value: mir::Value) -> Field {
+    Field::Open(ra::Operand::reg_def(virtual_register(value.index())))
+}
+
+/// r1 and up.
+fn argument_registers() -> impl Iterator<Item = Reg> {
+    (1..).map(Reg)
+}
+
+impl Writer<'_> {
+    fn mark(&mut self, operands: impl IntoIterator<Item = ra::Operand>) {
+        let operands = operands.into_iter().collect();
+        self.problem.templates.push(Template {
+            step: None,
+            operands,
+            clobbers: Registers::NONE,
+            flow: Flow::GoesOn,
+        });
+    }
+
+    fn step(&mut self, opcode: Opcode, fields: [Field; 3]) -> &mut Template {
+        let operands = fields
+            .iter()
+            .filter_map(|field| if let Field::Open(it) = field { Some(*it) } else { None })
+            .collect();
+        let fields =
+            fields.map(|field| if let Field::Known(source) = field { source } else { UNUSED });
+        let step = Some(Step { opcode, fields, transfer: None, span: self.span });
+        self.problem.templates.push_mut(Template {
+            step,
+            operands,
+            clobbers: Registers::NONE,
+            flow: Flow::GoesOn,
+        })
+    }
+
+    fn new_register(&mut self) -> VReg {
+        self.problem.value_count += 1;
+        virtual_register(self.problem.value_count - 1)
+    }
+
+    fn in_register(&mut self, operand: mir::Operand) -> VReg {
+        if let mir::Operand::Value(value) = operand {
+            return virtual_register(value.index());
+        }
+        let register = self.new_register();
+        self.step(
+            Opcode::Mov,
+            [Field::Open(ra::Operand::reg_def(register)), source(operand), NONE],
+        );
+        register
+    }
+
+    fn block(&mut self, block: Block, graph: &Graph, numbers: &SecondaryMap<Block, Block>) {
+        let data = &self.function.blocks[block];
+        let first = ra::Inst::new(self.problem.templates.len());
+        let mut parameters: Vec<VReg> =
+            data.parameters.iter().map(|it| virtual_register(it.index())).collect();
+        if block == Block::ENTRY {
+            let received = [(self.return_address, Reg::R0)]
+                .into_iter()
+                .chain(parameters.drain(..).zip(argument_registers()));
+            self.mark(
+                received
+                    .map(|(value, register)| ra::Operand::reg_fixed_def(value, physical(register))),
+            );
+        }
+        let tail_call = self.tail_call(data);
+        for inst in &data.insts[..data.insts.len() - usize::from(tail_call.is_some())] {
+            self.span = inst.span;
+            self.op(&inst.op);
+        }
+        self.span = data.exit_span;
+        let mut arguments = Vec::new();
+        match (&data.exit, tail_call) {
+            (_, Some(call)) => self.call(call, false),
+            (Exit::Jump(edge), _) => {
+                arguments = edge.arguments.iter().map(|&it| self.in_register(it)).collect();
+                self.mark([]);
+            }
+            (Exit::Branch(condition, _), _) => {
+                let condition = self.in_register(*condition);
+                self.mark([ra::Operand::reg_use(condition)]);
+            }
+            (Exit::Return(results), _) => self.leave(results),
+            (Exit::Trap(trap), _) => {
+                _ = self.step(Opcode::Jmp, [NONE, Field::Known(Constant::Trap(*trap).into()), NONE])
+            }
+        }
+        let number = |block: Block| ra::Block::new(numbers[block].index());
+        let end = self.problem.templates.len();
+        self.problem.templates[end - 1].flow =
+            if data.exit.edges().is_empty() { Flow::Leaves } else { Flow::Branches };
+        self.problem.blocks.push(ProblemBlock {
+            insts: ra::InstRange::new(first, ra::Inst::new(end)),
+            successors: data.exit.edges().iter().map(|edge| number(edge.target)).collect(),
+            predecessors: graph.predecessors(block).iter().map(|&from| number(from)).collect(),
+            parameters,
+            arguments,
+            cold: data.cold,
+        });
+    }
+
+    /// The block's last call, if the routine returns just what that returns.
+    fn tail_call<'d>(&self, data: &'d mir::BlockData) -> Option<&'d Call> {
+        let (Op::Call(call), Exit::Return(results)) = (&data.insts.last()?.op, &data.exit) else {
+            return None;
+        };
+        let passes_on = results.iter().copied().eq(call
+            .results
+            .iter()
+            .take(results.len())
+            .map(|&it| it.into()));
+        (self.may_tail_call && call.convention == Convention::Registers && passes_on)
+            .then_some(call)
+    }
+
+    fn op(&mut self, op: &Op) {
+        match *op {
+            // Taking a small number away shares the constant that adding it would use.
+            Op::Compute { result, opcode: Opcode::Add, a, b: mir::Operand::Number(number) }
+                if (number as i32) < 0 =>
+            {
+                self.step(
+                    Opcode::Sub,
+                    [
+                        destination(result),
+                        source(a),
+                        source(mir::Operand::Number(number.wrapping_neg())),
+                    ],
+                );
+            }
+            Op::Compute { result, opcode, a, b } => {
+                self.step(
+                    opcode,
+                    [
+                        destination(result),
+                        source(a),
+                        if opcode.roles()[2] == Role::Use { source(b) } else { NONE },
+                    ],
+                );
+            }
+            Op::Load { result, address, .. } => {
+                _ = self.step(Opcode::Load, [destination(result), source(address), NONE])
+            }
+            Op::Store { address, value, .. } => {
+                _ = self.step(Opcode::Store, [source(address), source(value), NONE])
+            }
+            Op::Check(mir::Check { condition, expected, trap }) => {
+                if let Some(trap) = trap {
+                    let opcode = if expected { Opcode::Jz } else { Opcode::Jnz };
+                    self.step(
+                        opcode,
+                        [NONE, source(condition), Field::Known(Constant::Trap(trap).into())],
+                    );
+                }
+            }
+            Op::Call(ref call) => self.call(call, true),
+        }
+    }
+
+    fn call(&mut self, call: &Call, returns: bool) {
+        let mut passed: Vec<(VReg, Reg)> = call
+            .arguments
+            .iter()
+            .map(|&it| self.in_register(it))
+            .zip(argument_registers())
+            .collect();
+        let mut results: Vec<VReg> =
+            call.results.iter().map(|it| virtual_register(it.index())).collect();
+        let mut defined = Vec::new();
+        if returns {
+            // r0 takes the return address before the jump, and by the public convention the result.
+            let in_r0 = results
+                .pop_if(|_| call.convention != Convention::Registers)
+                .unwrap_or_else(|| self.new_register());
+            defined.push(ra::Operand::reg_fixed_def_at_start(in_r0, physical(Reg::R0)));
+            defined.extend(
+                results
+                    .iter()
+                    .zip(argument_registers())
+                    .map(|(&it, at)| ra::Operand::reg_fixed_def(it, physical(at))),
+            );
+        } else {
+            passed.push((self.return_address, Reg::R0));
+        }
+        let results: Registers = (0..defined.len() as u8).map(Reg).collect();
+        let known = (self.clobbers)(call);
+        let transfer = Transfer {
+            results,
+            clobbers: known.unwrap_or_default(),
+            returns,
+            is_recursive: known.is_none(),
+            ..Transfer::default()
+        };
+        let template = self.jump(source(call.callee), &passed, transfer);
+        template.operands.extend(defined);
+        if returns && transfer.clobbers.len() <= MOST_AVOIDED {
+            template.clobbers = (transfer.clobbers & Registers::ALLOCATABLE) - results;
+        }
+    }
+
+    fn leave(&mut self, results: &[mir::Operand]) {
+        let results: Vec<VReg> = results.iter().map(|&it| self.in_register(it)).collect();
+        let passed: Vec<(VReg, Reg)> = match self.function.convention {
+            Convention::Registers => results.into_iter().zip(argument_registers()).collect(),
+            // The address must not be in a register that is restored on the way out.
+            Convention::Stack => [(self.return_address, Reg(1))]
+                .into_iter()
+                .chain(results.into_iter().zip([Reg::R0]))
+                .collect(),
+            Convention::Interrupt => {
+                self.step(Opcode::Int, [NONE, source(mir::ZERO), NONE]);
+                return;
+            }
+        };
+        let address = match self.function.convention {
+            Convention::Stack => Field::Known(Reg(1).into()),
+            _ => Field::Open(ra::Operand::reg_use(self.return_address)),
+        };
+        self.jump(address, &passed, Transfer::default());
+    }
+
+    fn jump(&mut self, target: Field, passed: &[(VReg, Reg)], transfer: Transfer) -> &mut Template {
+        let template = self.step(Opcode::Jmp, [NONE, target, NONE]);
+        template.operands.extend(
+            passed.iter().map(|&(value, at)| ra::Operand::reg_fixed_use(value, physical(at))),
+        );
+        let arguments = passed.iter().map(|it| it.1).collect();
+        template
+            .step
+            .iter_mut()
+            .for_each(|step| step.transfer = Some(Transfer { arguments, ..transfer }));
+        template
+    }
+}
+
+impl ra::Function for Problem {
+    fn num_insts(&self) -> usize {
+        self.templates.len()
+    }
+
+    fn num_blocks(&self) -> usize {
+        self.blocks.len()
+    }
+
+    fn entry_block(&self) -> ra::Block {
+        ra::Block::new(0)
+    }
+
+    fn block_insns(&self, block: ra::Block) -> ra::InstRange {
+        self.blocks[block.index()].insts
+    }
+
+    fn block_succs(&self, block: ra::Block) -> &[ra::Block] {
+        &self.blocks[block.index()].successors
+    }
+
+    fn block_preds(&self, block: ra::Block) -> &[ra::Block] {
+        &self.blocks[block.index()].predecessors
+    }
+
+    fn block_params(&self, block: ra::Block) -> &[VReg] {
+        &self.blocks[block.index()].parameters
+    }
+
+    fn is_block_cold(&self, block: ra::Block) -> bool {
+        self.blocks[block.index()].cold
+    }
+
+    fn is_ret(&self, inst: ra::Inst) -> bool {
+        self.templates[inst.index()].flow == Flow::Leaves
+    }
+
+    fn is_branch(&self, inst: ra::Inst) -> bool {
+        self.templates[inst.index()].flow == Flow::Branches
+    }
+
+    fn branch_blockparams(&self, block: ra::Block, _: ra::Inst, _: usize) -> &[VReg] {
+        &self.blocks[block.index()].arguments
+    }
+
+    fn inst_operands(&self, inst: ra::Inst) -> &[ra::Operand] {
+        &self.templates[inst.index()].operands
+    }
+
+    fn inst_clobbers(&self, inst: ra::Inst) -> PRegSet {
+        physical_set(self.templates[inst.index()].clobbers)
+    }
+
+    fn num_vregs(&self) -> usize {
+        self.value_count
+    }
+
+    fn spillslot_size(&self, _: RegClass) -> usize {
+        1
+    }
+}

@@ -1,0 +1,210 @@
+//! Gives the most used constants and branch targets registers of their own: for the length of a
+//! loop, or of a whole recursion.
+
+use super::code::{Code, Constant, Source, Step, UNUSED};
+use super::registers::Registers;
+use crate::flow::{Block, Graph, LoopId, Loops};
+use crate::mir::{Convention, RoutineId, Symbol};
+use cranelift_entity::SecondaryMap;
+use quinix_asm::{Opcode, Reg};
+use std::collections::BTreeMap;
+
+const MOST_PINNED: usize = 24;
+const LARGEST_PINNING_GROUP: usize = 4;
+/// A constant that a call uses less often than this is not worth loading for every recursion.
+const LEAST_PINNED_USE: f32 = 0.2;
+/// What it costs a public routine to use a register that it must preserve.
+const PRESERVATION_COST: f32 = 4.0;
+
+/// How many cycles are spent on each constant.
+type Costs = BTreeMap<Constant, f32>;
+
+fn is_in_frame(constant: Constant) -> bool {
+    matches!(constant, Constant::Frame(_) | Constant::Address(Symbol::Incoming, _))
+}
+
+/// The constants that a register would save the step from loading. A move is such a load already.
+fn costly_constants(step: &Step) -> impl Iterator<Item = Constant> + use<> {
+    let is_move = step.opcode == Opcode::Mov;
+    step.constants().filter(move |&constant| !is_move || is_in_frame(constant))
+}
+
+fn most_costly_first(costs: impl IntoIterator<Item = (Constant, f32)>) -> Vec<(Constant, f32)> {
+    let mut costs: Vec<(Constant, f32)> = costs.into_iter().collect();
+    costs.sort_by(|a, b| b.1.total_cmp(&a.1));
+    costs
+}
+
+fn replace<'a>(steps: impl Iterator<Item = &'a mut Step>, held: &[(Constant, Reg)]) {
+    for step in steps {
+        for constant in costly_constants(step) {
+            if let Some(&(_, register)) = held.iter().find(|it| it.0 == constant) {
+                step.sources_mut()
+                    .filter(|it| **it == Source::Constant(constant))
+                    .for_each(|it| *it = register.into());
+            }
+        }
+    }
+}
+
+/// Chooses constants that the routines of a recursion load once, on entry from outside.
+/// Returns their registers.
+pub fn pin(group: &mut [Code], free: Registers) -> Registers {
+    if group.len() > LARGEST_PINNING_GROUP {
+        return Registers::NONE;
+    }
+    let members: Vec<RoutineId> = group.iter().map(|code| code.id).collect();
+    let mut costs = Costs::new();
+    for code in &mut *group {
+        for step in code.steps_mut().filter(|step| step.transfer.is_some()) {
+            if let Source::Constant(Constant::Address(Symbol::Routine(callee), 0)) = step.fields[1]
+                && members.contains(&callee)
+            {
+                step.fields[1] = Constant::Block(callee, Block::ENTRY).into();
+            }
+        }
+        let graph = code.graph();
+        let frequencies = code.frequencies(&graph, &Loops::new(&graph));
+        for &block in graph.order() {
+            let constants = code.blocks[block].steps.iter().flat_map(costly_constants);
+            constants
+                .filter(|&it| !is_in_frame(it))
+                .for_each(|it| *costs.entry(it).or_default() += frequencies[block]);
+        }
+    }
+    let worthy = most_costly_first(costs).into_iter().take_while(|it| it.1 >= LEAST_PINNED_USE);
+    let pinned: Vec<(Constant, Reg)> =
+        worthy.map(|it| it.0).zip(free.iter()).take(MOST_PINNED).collect();
+    for code in group {
+        replace(code.steps_mut(), &pinned);
+        code.pinned.clone_from(&pinned);
+    }
+    pinned.iter().map(|it| it.1).collect()
+}
+
+/// What one loop, with those inside it, needs and offers.
+#[derive(Clone, Default)]
+struct Need {
+    inner: Vec<LoopId>,
+    /// With no register here, but with the inner loops doing their best.
+    total: Costs,
+    /// The fewest registers with which every constant can have one where it is used.
+    demand: usize,
+    /// Neither used nor changed anywhere in the loop.
+    free: Registers,
+    entries: f32,
+}
+
+/// Loads constants before loops. Uses registers of `spare`, by preference those that are `changed`
+/// anyway, and returns those that it used.
+pub fn hoist(code: &mut Code, spare: Registers, changed: Registers) -> Registers {
+    let graph = code.graph();
+    let loops = Loops::new(&graph);
+    if loops.all.is_empty() {
+        return Registers::NONE;
+    }
+    let mut needs = survey(code, &graph, &loops, spare);
+    let mut used = Registers::NONE;
+    // Outer loops choose first, but leave the inner ones what they need.
+    for (id, found) in loops.all.iter().rev() {
+        let Some(preheader) = code.preheader(&graph, found.header) else { continue };
+        let need = std::mem::take(&mut needs[id]);
+        let mut held: Vec<(Constant, Reg)> = Vec::new();
+        let mut free = need.free;
+        for (constant, cost) in most_costly_first(need.total) {
+            let gain = cost - need.entries;
+            let starves = |inner: &Need| {
+                inner.free.len() <= inner.demand && !inner.total.contains_key(&constant)
+            };
+            let is_cheap = |it| {
+                code.convention != Convention::Stack
+                    || (Registers::CALLER_SAVED | changed | used).contains(it)
+            };
+            let register = (free & (changed | used)).lowest().or(free.lowest());
+            let Some(register) =
+                register.filter(|&it| gain > if is_cheap(it) { 0.0 } else { PRESERVATION_COST })
+            else {
+                break;
+            };
+            if !need.inner.iter().any(|&inner| starves(&needs[inner])) {
+                held.push((constant, register));
+                (free, used) = (free - Registers::only(register), used | Registers::only(register));
+                provide(&mut needs, &need.inner, constant, register);
+            }
+        }
+        for &block in &found.blocks {
+            replace(code.blocks[block].steps.iter_mut(), &held);
+        }
+        let part = &mut code.blocks[preheader];
+        let before_jump =
+            part.steps.len() - usize::from(part.steps.last().is_some_and(Step::is_local_jump));
+        let loads = held.iter().map(|&(constant, register)| {
+            Step::new(Opcode::Mov, register, constant, UNUSED, part.span)
+        });
+        part.steps.splice(before_jump..before_jump, loads.collect::<Vec<_>>());
+    }
+    used
+}
+
+/// Tells the loops that a constant is already in `register`.
+fn provide(
+    needs: &mut SecondaryMap<LoopId, Need>,
+    loops: &[LoopId],
+    constant: Constant,
+    register: Reg,
+) {
+    let mut queue = loops.to_vec();
+    while let Some(id) = queue.pop() {
+        let need = &mut needs[id];
+        need.free = need.free - Registers::only(register);
+        need.demand =
+            need.demand.saturating_sub(usize::from(need.total.remove(&constant).is_some()));
+        queue.extend(&need.inner);
+    }
+}
+
+fn survey(
+    code: &Code,
+    graph: &Graph,
+    loops: &Loops,
+    spare: Registers,
+) -> SecondaryMap<LoopId, Need> {
+    let (frequencies, live) = (code.frequencies(graph, loops), code.liveness(graph));
+    let mut needs = SecondaryMap::with_default(Need { free: spare, ..Need::default() });
+    for (id, found) in &loops.all {
+        let mut need = std::mem::take(&mut needs[id]);
+        need.entries = frequencies[graph.dominator(found.header)];
+        need.free = need.free - live.at_start[found.header];
+        let mut own = Costs::new();
+        for &block in found.blocks.iter().filter(|&&block| loops.innermost(block) == Some(id)) {
+            for step in &code.blocks[block].steps {
+                // A deeper call may give any spare register to a loop of its own.
+                let recurses = step.transfer.is_some_and(|it| it.is_recursive);
+                need.free = if recurses {
+                    Registers::NONE
+                } else {
+                    need.free - step.changes() - step.reads()
+                };
+                costly_constants(step)
+                    .for_each(|it| *own.entry(it).or_default() += frequencies[block]);
+            }
+        }
+        need.demand += own.values().filter(|&&cost| cost > need.entries).count();
+        own.into_iter()
+            .for_each(|(constant, cost)| *need.total.entry(constant).or_default() += cost);
+        // Loading them would only make the image larger.
+        if code.blocks[found.header].cold {
+            (need.total, need.demand) = (Costs::new(), 0);
+        }
+        if let Some(parent) = found.parent.map(|parent| &mut needs[parent]) {
+            parent.inner.push(id);
+            (parent.free, parent.demand) =
+                (parent.free & need.free, parent.demand.max(need.demand));
+            need.total.iter().for_each(|(&it, &cost)| {
+                *parent.total.entry(it).or_default() += cost.min(need.entries)
+            });
+        }
+        needs[id] = need;
+    }
+    needs
+}

@@ -1,0 +1,130 @@
+//! The stack frame. From the stack pointer up it holds outgoing arguments, saved registers,
+//! spills, variables and the registers that the public convention preserves.
+//!
+//! It is opened only on the paths that use it. Nothing lies below the stack pointer at any time,
+//! since an interrupt handler may build its own frame there.
+
+use super::code::{Code, Constant, End, Source, Step, UNUSED};
+use super::registers::Registers;
+use crate::flow::Block;
+use crate::mir::Symbol;
+use cranelift_entity::SecondaryMap;
+use quinix_asm::{Opcode, Reg};
+use std::collections::BTreeMap;
+
+/// The part of the frame that a constant is an address in, and the offset there. The parts sort
+/// in the order of the frame.
+fn part_of(constant: Constant) -> Option<((u8, Constant), u32)> {
+    match constant {
+        Constant::Address(Symbol::Outgoing, offset) => {
+            Some(((0, Constant::Address(Symbol::Outgoing, 0)), offset))
+        }
+        Constant::Saved(_) => Some(((1, constant), 0)),
+        Constant::Spill(_) => Some(((2, constant), 0)),
+        Constant::Address(slot @ Symbol::Slot(_), offset) => {
+            Some(((3, Constant::Address(slot, 0)), offset))
+        }
+        _ => None,
+    }
+}
+
+/// Lays the frame out, and opens and closes it.
+pub fn place(code: &mut Code) {
+    let framed = framed_blocks(code);
+    let mut starts: BTreeMap<_, u32> =
+        code.steps().flat_map(Step::constants).filter_map(part_of).map(|it| (it.0, 0)).collect();
+    let mut words = 0u32;
+    for ((_, part), start) in &mut starts {
+        *start = words;
+        words = words.wrapping_add(match *part {
+            Constant::Address(Symbol::Slot(slot), _) => code.slots[slot],
+            Constant::Address(..) => code.outgoing_words,
+            _ => 1,
+        });
+    }
+    for source in code.steps_mut().flat_map(Step::sources_mut) {
+        if let Source::Constant(constant) = *source
+            && let Some((part, offset)) = part_of(constant)
+        {
+            *source = Constant::Frame(starts[&part].wrapping_add(offset)).into();
+        }
+    }
+    code.frame_words = words;
+    if words > 0 {
+        open_and_close(code, &framed);
+    }
+}
+
+/// The blocks that use the frame, and all that follow them.
+fn framed_blocks(code: &Code) -> SecondaryMap<Block, bool> {
+    let graph = code.graph();
+    let uses_frame = |it: Constant| {
+        part_of(it).is_some() || matches!(it, Constant::Address(Symbol::Incoming, _))
+    };
+    let mut queue: Vec<Block> = graph.order().to_vec();
+    queue
+        .retain(|&block| code.blocks[block].steps.iter().flat_map(Step::constants).any(uses_frame));
+    let mut framed = SecondaryMap::new();
+    while let Some(block) = queue.pop() {
+        if !std::mem::replace(&mut framed[block], true) {
+            queue.extend(code.blocks[block].end.targets());
+        }
+    }
+    framed
+}
+
+fn open_and_close(code: &mut Code, framed: &SecondaryMap<Block, bool>) {
+    let graph = code.graph();
+    let size = Constant::Number(code.frame_words);
+    for &block in graph.order() {
+        let part = &mut code.blocks[block];
+        let adjust = |opcode| Step::new(opcode, Reg::SP, Reg::SP, size, part.span);
+        // A block with several predecessors is reached only by jumps.
+        let opens_at_start = match graph.predecessors(block) {
+            [] => framed[block],
+            [only] => framed[block] && !framed[*only],
+            _ => false,
+        };
+        match part.end {
+            End::Jump(next)
+                if framed[next] && !framed[block] && graph.predecessors(next).len() > 1 =>
+            {
+                part.steps.push(adjust(Opcode::Sub));
+            }
+            End::Leave if framed[block] => {
+                part.steps.insert(part.steps.len() - 1, adjust(Opcode::Add))
+            }
+            _ => {}
+        }
+        if opens_at_start {
+            let span = part.steps.first().map_or(part.span, |step| step.span);
+            part.steps.insert(0, Step { span, ..adjust(Opcode::Sub) });
+        }
+    }
+}
+
+/// Pushes `registers` on entry, and pops them on every way out.
+pub fn preserve(code: &mut Code, registers: Registers) {
+    code.frame_words += registers.len() as u32;
+    let entry = &mut code.blocks[Block::ENTRY];
+    let span = entry.steps.first().map_or(entry.span, |step| step.span);
+    let push = |it: Reg| {
+        [
+            Step::new(Opcode::Sub, Reg::SP, Reg::SP, Reg::ONE, span),
+            Step::new(Opcode::Store, Reg::SP, it, UNUSED, span),
+        ]
+    };
+    let registers: Vec<Reg> = registers.iter().collect();
+    entry.steps.splice(0..0, registers.iter().copied().flat_map(push));
+    for part in code.blocks.values_mut().filter(|part| matches!(part.end, End::Leave)) {
+        let span = part.span;
+        let pop = |it: Reg| {
+            [
+                Step::new(Opcode::Load, it, Reg::SP, UNUSED, span),
+                Step::new(Opcode::Add, Reg::SP, Reg::SP, Reg::ONE, span),
+            ]
+        };
+        let last = part.steps.len() - 1;
+        part.steps.splice(last..last, registers.iter().copied().rev().flat_map(pop));
+    }
+}

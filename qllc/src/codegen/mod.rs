@@ -1,0 +1,174 @@
+//! From SSA form to machine code.
+//!
+//! Callees are compiled first, so a caller knows exactly which registers a call changes, and a
+//! private routine need save none. regalloc2 places only the values. Constants, frame addresses
+//! and branch targets each cost a cycle to load, and get the registers that are left.
+
+mod allocate;
+mod code;
+mod constants;
+mod data;
+mod emit;
+mod frame;
+mod labels;
+mod layout;
+mod materialise;
+mod recolour;
+mod registers;
+mod saves;
+
+use crate::lower::Module;
+use crate::mir::{Call, Convention, Function, Operand, RoutineId, Symbol};
+use crate::schedule::{self, Group};
+use code::Code;
+use cranelift_entity::EntityRef;
+use quinix_asm::Unit;
+use registers::Registers;
+
+/// The routines that are needed, by their index. One more node stands for any private routine
+/// that a call through a value may reach.
+pub struct CallGraph {
+    pub layers: Vec<Vec<Group>>,
+    pub callees: Vec<Vec<usize>>,
+}
+
+impl CallGraph {
+    pub fn new(module: &Module, functions: &[Option<Function>]) -> Self {
+        let routines = || module.routines.iter().map(|(id, routine)| (id.index(), routine));
+        let calls = |function: &Option<Function>| {
+            let calls = function.iter().flat_map(Function::calls);
+            calls.filter_map(|call| callee_node(call, functions.len())).collect()
+        };
+        let mut callees: Vec<Vec<usize>> = functions.iter().map(calls).collect();
+        let values = routines()
+            .filter(|(_, it)| it.is_address_taken && it.form.convention == Convention::Registers);
+        callees.push(values.map(|(index, _)| index).collect());
+        let roots = routines()
+            .filter(|(_, it)| it.is_public || it.is_address_taken)
+            .map(|(index, _)| index);
+        Self { layers: schedule::layers(&callees, roots), callees }
+    }
+}
+
+fn callee_node(call: &Call, any_value: usize) -> Option<usize> {
+    match call.callee {
+        Operand::Address(Symbol::Routine(id), 0) => Some(id.index()),
+        _ => (call.convention == Convention::Registers).then_some(any_value),
+    }
+}
+
+pub fn generate(
+    module: &Module,
+    mut functions: Vec<Option<Function>>,
+    prefix: &str,
+    verify: bool,
+) -> Unit {
+    let graph = CallGraph::new(module, &functions);
+    let mut clobbers: Vec<Option<Registers>> = vec![None; graph.callees.len()];
+    let mut finished: Vec<Code> = Vec::new();
+    for layer in graph.layers {
+        let mut take =
+            |&member: &usize| Some((RoutineId::new(member), functions.get_mut(member)?.take()?));
+        let groups: Vec<(&Group, Vec<(RoutineId, Function)>)> = layer
+            .iter()
+            .map(|group| (group, group.members.iter().filter_map(&mut take).collect()))
+            .collect();
+        let size =
+            groups.iter().flat_map(|group| &group.1).map(|(_, function)| function.size()).sum();
+        let backend = Backend { module, clobbers: &clobbers, callees: &graph.callees, verify };
+        let done =
+            schedule::in_parallel(groups, size, |(group, members)| backend.compile(group, members));
+        for (group, (codes, changed)) in layer.iter().zip(done) {
+            group.members.iter().for_each(|&member| clobbers[member] = Some(changed));
+            finished.extend(codes);
+        }
+    }
+    finished.sort_unstable_by_key(|code| code.id);
+    emit::unit(module, &finished, prefix)
+}
+
+struct Backend<'a> {
+    module: &'a Module<'a>,
+    /// By node, for the groups that are done.
+    clobbers: &'a [Option<Registers>],
+    callees: &'a [Vec<usize>],
+    verify: bool,
+}
+
+impl Backend<'_> {
+    /// None for a call within the group that is being compiled.
+    fn clobbers_of(&self, call: &Call) -> Option<Registers> {
+        match call.convention {
+            Convention::Registers => self.clobbers[callee_node(call, self.clobbers.len() - 1)?],
+            Convention::Stack | Convention::Interrupt => Some(Registers::CALLER_SAVED),
+        }
+    }
+
+    /// The group's code, and the registers that a call into it may change.
+    fn compile(
+        &self,
+        group: &Group,
+        members: Vec<(RoutineId, Function)>,
+    ) -> (Vec<Code>, Registers) {
+        let optimise = self.module.optimise;
+        let mut codes: Vec<Code> = (members.into_iter())
+            .map(|(id, function)| {
+                allocate::allocate(
+                    id,
+                    function,
+                    &|call| self.clobbers_of(call),
+                    optimise,
+                    self.verify,
+                )
+            })
+            .collect();
+        codes.iter_mut().for_each(recolour::recolour);
+
+        let is_private = |&&node: &&usize| {
+            self.module
+                .routines
+                .get(RoutineId::new(node))
+                .is_none_or(|it| it.form.convention == Convention::Registers)
+        };
+        let callees =
+            group.members.iter().flat_map(|&member| &self.callees[member]).filter(is_private);
+        let by_callees =
+            callees.filter_map(|&node| self.clobbers[node]).fold(Registers::SCRATCH, |a, b| a | b);
+        let mut changed = codes.iter().fold(by_callees, |changed, code| changed | code.changed());
+        // A register that a recursion only reads is not saved around its calls, so must stay intact.
+        let read = codes.iter().fold(Registers::NONE, |read, code| read | code.read());
+        let spare = Registers::ALLOCATABLE
+            - if group.is_recursive { read - changed } else { Registers::NONE };
+
+        for code in &mut codes {
+            saves::around_calls(code, changed);
+            frame::place(code);
+            layout::arrange(code);
+        }
+        let is_direct_recursion = group.is_recursive && codes.len() == group.members.len();
+        let may_pin = is_direct_recursion
+            && codes.iter().all(|code| code.convention == Convention::Registers);
+        let pinned =
+            if may_pin { constants::pin(&mut codes, spare - changed) } else { Registers::NONE };
+        for code in &mut codes {
+            if optimise {
+                changed = changed | constants::hoist(code, spare - pinned, changed);
+            }
+            if self.must_preserve(code.id) {
+                frame::preserve(code, code.changed() - Registers::CALLER_SAVED);
+            }
+            materialise::constants(code);
+        }
+        (codes, changed | pinned)
+    }
+
+    /// After an isolated `main`, the entry code only stops the program.
+    fn must_preserve(&self, id: RoutineId) -> bool {
+        let (form, module) = (&self.module.routines[id].form, self.module);
+        let is_entered_once = module.isolated
+            && Some(form.function) == module.program.main
+            && !module.usage.called.contains(&form.function)
+            && !module.usage.used_as_value.contains(&form.function);
+        form.convention == Convention::Stack && !is_entered_once
+    }
+}

@@ -1,0 +1,191 @@
+//! From the checked tree to Cranelift IR, whose front end builds the SSA form.
+//!
+//! A value of up to [`SMALL_WORDS`] words is so many SSA values; a larger one is always in memory.
+//! A function may become several routines: one for each convention by which it is reached, and
+//! one for each set of constant functions that it is passed.
+
+mod builder;
+mod calls;
+mod expressions;
+mod heap;
+mod memory;
+mod places;
+mod statements;
+
+use crate::analysis::{Classes, Statics, Usage, Word};
+use crate::clif::Sites;
+use crate::mir::{Convention, RoutineId};
+use crate::typed::{FunctionId, LocalId, Program};
+use cranelift_codegen::ir;
+use cranelift_codegen::isa::TargetIsa;
+use cranelift_entity::PrimaryMap;
+use cranelift_frontend::FunctionBuilderContext;
+use rustc_hash::FxHashMap;
+
+const SMALL_WORDS: u32 = 12;
+
+/// Arguments in r1 and up. A function that needs more takes them all on the stack.
+const REGISTER_ARGUMENTS: u32 = 24;
+
+/// Copies of one function that are made for constant function arguments.
+const MAX_SPECIALISATIONS: u32 = 4;
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Form {
+    pub function: FunctionId,
+    pub convention: Convention,
+    /// Parameters that are known to be these functions, and so are not passed.
+    bound: Vec<(LocalId, FunctionId)>,
+}
+
+pub struct Routine {
+    pub form: Form,
+    /// Assembly may name it.
+    pub is_public: bool,
+    /// Its address is in a value or in the data.
+    pub is_address_taken: bool,
+    /// None if assembly defines it.
+    pub code: Option<ir::Function>,
+}
+
+/// The whole program in Cranelift IR.
+pub struct Module<'p> {
+    pub program: &'p Program,
+    pub usage: Usage,
+    pub statics: Statics<'p>,
+    pub routines: PrimaryMap<RoutineId, Routine>,
+    pub sites: Sites,
+    pub optimise: bool,
+    /// No assembly can see the program, but for the entry code.
+    pub isolated: bool,
+    /// Only in a type-safe program.
+    classes: Option<Classes>,
+    ids: FxHashMap<Form, RoutineId>,
+    specialisations: FxHashMap<FunctionId, u32>,
+}
+
+pub fn lower<'p>(
+    program: &'p Program,
+    optimise: bool,
+    isolated: bool,
+    target: &dyn TargetIsa,
+) -> Module<'p> {
+    let usage = Usage::of(program);
+    let mut module = Module {
+        program,
+        statics: Statics::new(program, &usage, isolated),
+        classes: (isolated && program.type_safe).then(|| Classes::new(&usage)),
+        usage,
+        routines: PrimaryMap::new(),
+        sites: Sites::new(),
+        optimise,
+        isolated,
+        ids: FxHashMap::default(),
+        specialisations: FxHashMap::default(),
+    };
+    for (&id, function) in &program.functions {
+        let is_needed_export = function.exported && (!isolated || id == program.init);
+        if is_needed_export || function.body.is_none() || Some(id) == program.main {
+            let routine = module.routine(module.public_form(id));
+            module.routines[routine].is_public = true;
+        }
+    }
+    for word in module.statics.all.values().flat_map(|it| it.initial.clone()).collect::<Vec<_>>() {
+        module.note_word(word);
+    }
+    let mut context = FunctionBuilderContext::new();
+    let mut next = RoutineId::from_u32(0);
+    while let Some(routine) = module.routines.get(next) {
+        let form = routine.form.clone();
+        if program.functions[&form.function].body.is_some() {
+            module.routines[next].code =
+                Some(builder::build(&mut module, form, &mut context, target));
+        }
+        next = RoutineId::from_u32(next.as_u32() + 1);
+    }
+    module
+}
+
+impl Module<'_> {
+    fn routine(&mut self, form: Form) -> RoutineId {
+        *self.ids.entry(form).or_insert_with_key(|form| {
+            self.routines.push(Routine {
+                form: form.clone(),
+                is_public: false,
+                is_address_taken: false,
+                code: None,
+            })
+        })
+    }
+
+    /// Makes sure that a function in the data has its routine.
+    fn note_word(&mut self, word: Word) {
+        if let Word::Function(id) = word {
+            self.take_address(id);
+        }
+    }
+
+    fn take_address(&mut self, function: FunctionId) -> RoutineId {
+        let routine = self.routine(self.value_form(function));
+        self.routines[routine].is_address_taken = true;
+        routine
+    }
+
+    /// The routine whose address is the function's value, once that has been taken.
+    pub fn value_of(&self, function: FunctionId) -> RoutineId {
+        self.ids[&self.value_form(function)]
+    }
+
+    fn public_form(&self, function: FunctionId) -> Form {
+        let is_interrupt = self.program.functions[&function].interrupt;
+        Form {
+            function,
+            convention: if is_interrupt { Convention::Interrupt } else { Convention::Stack },
+            bound: Vec::new(),
+        }
+    }
+
+    /// The form that a direct call uses.
+    fn private_form(&self, function: FunctionId) -> Form {
+        let callee = &self.program.functions[&function];
+        let convention = match callee.body {
+            Some(_) => self.private_convention(callee.parameters().iter().map(|it| it.ty.words)),
+            None => Convention::Stack,
+        };
+        Form { function, convention, bound: Vec::new() }
+    }
+
+    fn value_form(&self, function: FunctionId) -> Form {
+        if self.isolated { self.private_form(function) } else { self.public_form(function) }
+    }
+
+    /// The convention of a call through a value, whose arguments have these sizes.
+    fn value_convention(&self, sizes: impl Iterator<Item = u32>) -> Convention {
+        if self.isolated { self.private_convention(sizes) } else { Convention::Stack }
+    }
+
+    fn private_convention(&self, sizes: impl Iterator<Item = u32>) -> Convention {
+        let fits = sizes.map(registers_for).sum::<u32>() <= REGISTER_ARGUMENTS;
+        if self.optimise && fits { Convention::Registers } else { Convention::Stack }
+    }
+
+    /// `form` with these parameters bound, unless the function has been copied often enough.
+    fn specialise(&mut self, form: Form, bound: Vec<(LocalId, FunctionId)>) -> Form {
+        let special = Form { bound, ..form.clone() };
+        if special.bound.is_empty() || self.ids.contains_key(&special) {
+            return special;
+        }
+        let copies = self.specialisations.entry(form.function).or_default();
+        *copies += 1;
+        if *copies <= MAX_SPECIALISATIONS { special } else { form }
+    }
+}
+
+fn is_small(words: u32) -> bool {
+    words <= SMALL_WORDS
+}
+
+/// A large argument is passed as the address of a copy.
+fn registers_for(words: u32) -> u32 {
+    if is_small(words) { words } else { 1 }
+}

@@ -1,0 +1,101 @@
+//! The optimisations that Cranelift lacks or cannot be trusted with: those of memory, checks and
+//! loops. Each pass takes a function in SSA form, leaves one, and says whether it changed it.
+
+mod addresses;
+mod alias;
+mod cleanup;
+mod effects;
+mod fold;
+mod forward;
+mod hoist;
+mod induction;
+mod loops;
+mod promote;
+mod prover;
+mod reduce;
+mod simplify;
+mod thread;
+mod unroll;
+mod version;
+
+use crate::analysis::Statics;
+use crate::mir::{self, Function};
+
+pub use effects::Effects;
+
+/// What the passes know of the rest of the program.
+pub struct Context<'a> {
+    pub statics: &'a Statics<'a>,
+    /// By routine.
+    pub effects: &'a [Effects],
+    pub verify: bool,
+}
+
+type Pass = fn(&mut Function, &Context) -> bool;
+
+/// Requires a function that [`prepare`] has seen.
+pub fn optimise(function: &mut Function, context: &Context) {
+    let run = |function: &mut Function, name: &str, pass: Pass| {
+        let changed = pass(function, context);
+        if changed {
+            context.check(function, name);
+            simplify::simplify(function, context.statics);
+            context.check(function, "simplify");
+        }
+        changed
+    };
+    let repeat = |function: &mut Function, name: &str, pass: Pass| {
+        _ = (0..3).all(|_| run(function, name, pass))
+    };
+
+    repeat(function, "promote slots", promote::slots);
+    repeat(function, "thread jumps", thread::jumps);
+    repeat(function, "forward", forward::loads_and_stores);
+    run(function, "prove", prover::remove_proven_tests);
+    if run(function, "rotate", loops::rotate) {
+        run(function, "forward", forward::loads_and_stores);
+    }
+    if loops::exist(function) {
+        if run(function, "unroll fully", unroll::fully) {
+            run(function, "promote slots", promote::slots);
+            run(function, "forward", forward::loads_and_stores);
+        }
+        run(function, "hoist", hoist::invariants);
+        if run(function, "peel", hoist::peel) {
+            repeat(function, "forward", forward::loads_and_stores);
+            run(function, "hoist", hoist::invariants);
+        }
+        run(function, "promote in loops", promote::in_loops);
+        run(function, "prove", prover::remove_proven_tests);
+        run(function, "version", version::loops);
+    }
+    run(function, "drop assumptions", cleanup::drop_assumptions);
+    if loops::exist(function) {
+        run(function, "unroll", unroll::partly);
+        run(function, "reduce", reduce::strength);
+    }
+    thread::returns(function);
+    addresses::legalise(function, context.statics);
+    loops::normalise(function);
+    context.check(function, "the last passes");
+}
+
+/// Tidies what selection made, so that its effects and callees can be read off.
+pub fn prepare(function: &mut Function, statics: &Statics, optimise: bool) {
+    if optimise {
+        simplify::simplify(function, statics);
+    } else {
+        simplify::locally(function);
+        addresses::legalise(function, statics);
+    }
+}
+
+impl Context<'_> {
+    fn check(&self, function: &Function, pass: &str) {
+        if self.verify
+            && let Err(fault) = mir::ssa::verify(function)
+        {
+            panic!("after `{pass}`, {fault}:\n{function}");
+        }
+    }
+}

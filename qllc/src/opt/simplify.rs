@@ -1,0 +1,193 @@
+//! Folds constants, reuses computed values, and decides tests whose answer is already known.
+
+use super::cleanup;
+use super::fold::{Formulas, fold, strip, truth_of_constant};
+use crate::analysis::{Statics, Word};
+use crate::flow::Graph;
+use crate::mir::{Block, Check, Exit, Formula, Function, Op, Operand, Symbol, Value};
+use cranelift_entity::SecondaryMap;
+use quinix_asm::Opcode;
+use rustc_hash::FxHashMap;
+
+/// A change at the end of a loop shows at its start only in the next round.
+const MAX_ROUNDS: usize = 6;
+
+pub fn simplify(function: &mut Function, statics: &Statics) {
+    for _ in 0..MAX_ROUNDS {
+        Walk::run(function, Some(statics));
+        if !cleanup::tidy(function) {
+            break;
+        }
+    }
+}
+
+/// For `-O0`: only folds each operation, so that the code still follows the source.
+pub fn locally(function: &mut Function) {
+    Walk::run(function, None);
+    cleanup::drop_assumptions_in(function);
+    cleanup::tidy(function);
+}
+
+struct Walk<'a> {
+    graph: &'a Graph,
+    /// None if nothing is to be reused.
+    statics: Option<&'a Statics<'a>>,
+    replacements: SecondaryMap<Value, Option<Operand>>,
+    formulas: Formulas,
+    /// Entries hold in the blocks that their block dominates.
+    computed: FxHashMap<Formula, (Value, Block)>,
+    truths: SecondaryMap<Value, Option<(bool, Block)>>,
+    visited: SecondaryMap<Block, bool>,
+}
+
+impl Walk<'_> {
+    fn run(function: &mut Function, statics: Option<&Statics>) {
+        let graph = function.graph();
+        let mut walk = Walk {
+            graph: &graph,
+            statics,
+            replacements: SecondaryMap::with_capacity(function.value_count),
+            formulas: SecondaryMap::with_capacity(function.value_count),
+            computed: FxHashMap::default(),
+            truths: SecondaryMap::new(),
+            visited: SecondaryMap::new(),
+        };
+        for &block in graph.dominator_order() {
+            if block == Block::ENTRY || walk.enter(function, block) {
+                walk.block(function, block);
+            } else {
+                function.blocks[block] = Default::default();
+            }
+            walk.visited[block] = true;
+        }
+    }
+
+    fn resolve(&self, operand: Operand) -> Operand {
+        operand.value().and_then(|value| self.replacements[value]).unwrap_or(operand)
+    }
+
+    /// Learns what the edges into `block` tell. False if none of them is left.
+    fn enter(&mut self, function: &Function, block: Block) -> bool {
+        let predecessors = self.graph.predecessors(block);
+        let edges_from = |from: Block| {
+            function.blocks[from].exit.edges().iter().filter(move |it| it.target == block)
+        };
+        if !predecessors.iter().any(|&from| self.visited[from] && edges_from(from).next().is_some())
+        {
+            return false;
+        }
+        if let &[from] = predecessors
+            && let Exit::Branch(Operand::Value(condition), edges) = &function.blocks[from].exit
+        {
+            self.truths[*condition] = Some((edges[0].target == block, block));
+        }
+        for (index, &parameter) in function.blocks[block].parameters.iter().enumerate() {
+            let arguments = predecessors
+                .iter()
+                .flat_map(|&from| edges_from(from))
+                .map(|edge| edge.arguments[index]);
+            let mut others =
+                arguments.map(|it| self.resolve(it)).filter(|&it| it != parameter.into());
+            if let Some(only) = others.next()
+                && others.all(|it| it == only)
+            {
+                self.replacements[parameter] = Some(only);
+            }
+        }
+        true
+    }
+
+    fn block(&mut self, function: &mut Function, block: Block) {
+        let data = &mut function.blocks[block];
+        let mut certain_trap = None;
+        data.insts.retain_mut(|inst| {
+            if certain_trap.is_some() {
+                return false;
+            }
+            inst.op.rewrite_operands(|operand| self.resolve(operand));
+            let Op::Check(check) = &mut inst.op else {
+                return self.is_still_needed(&mut inst.op, block);
+            };
+            let passes = self.decide_check(check, block);
+            if passes == Some(false) {
+                certain_trap = check.trap.map(|trap| (trap, inst.span));
+            }
+            passes.is_none()
+        });
+        if let Some((trap, span)) = certain_trap {
+            (data.exit, data.exit_span, data.cold) = (Exit::Trap(trap), span, true);
+        }
+        data.exit.rewrite_operands(|operand| self.resolve(operand));
+        if let Exit::Branch(condition, edges) = &mut data.exit {
+            let negated;
+            (*condition, negated) = strip(*condition, &self.formulas);
+            if negated {
+                edges.reverse();
+            }
+            if let Some(truth) =
+                self.truth(*condition, block).or((edges[0] == edges[1]).then_some(true))
+            {
+                data.exit = Exit::Jump(edges[usize::from(!truth)].clone());
+            }
+        }
+    }
+
+    fn is_still_needed(&mut self, op: &mut Op, block: Block) -> bool {
+        let (result, replacement) = match op {
+            Op::Compute { result, opcode, a, b } => {
+                let formula = fold((*opcode, *a, *b), &self.formulas);
+                (*opcode, *a, *b) = formula;
+                (
+                    *result,
+                    if *opcode == Opcode::Mov {
+                        Some(*a)
+                    } else {
+                        self.reuse(formula, *result, block)
+                    },
+                )
+            }
+            Op::Load { result, address: Operand::Address(Symbol::Global(id), offset), .. } => {
+                let constant =
+                    match self.statics.and_then(|statics| statics.frozen_word(*id, *offset)) {
+                        Some(Word::Number(number)) => Some(Operand::Number(number)),
+                        Some(Word::Global(id, offset)) => {
+                            Some(Operand::Address(Symbol::Global(id), offset))
+                        }
+                        Some(Word::Function(_)) | None => None,
+                    };
+                (*result, constant)
+            }
+            _ => return true,
+        };
+        self.replacements[result] = replacement;
+        replacement.is_none()
+    }
+
+    fn reuse(&mut self, formula: Formula, result: Value, block: Block) -> Option<Operand> {
+        self.formulas[result] = Some(formula);
+        self.statics?;
+        let earlier = self.computed.entry(formula).or_insert((result, block));
+        if !self.graph.dominates(earlier.1, block) {
+            *earlier = (result, block);
+        }
+        (earlier.0 != result).then_some(earlier.0.into())
+    }
+
+    /// Whether the check passes, if that is known.
+    fn decide_check(&mut self, check: &mut Check, block: Block) -> Option<bool> {
+        let (condition, negated) = strip(check.condition, &self.formulas);
+        (check.condition, check.expected) = (condition, check.expected ^ negated);
+        let truth = self.truth(condition, block);
+        if let (None, Operand::Value(value)) = (truth, condition) {
+            self.truths[value] = Some((check.expected, block));
+        }
+        truth.map(|truth| truth == check.expected)
+    }
+
+    fn truth(&self, condition: Operand, block: Block) -> Option<bool> {
+        let Operand::Value(value) = condition else { return truth_of_constant(condition) };
+        self.truths[value]
+            .filter(|&(_, since)| self.graph.dominates(since, block))
+            .map(|(truth, _)| truth)
+    }
+}

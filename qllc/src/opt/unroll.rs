@@ -1,0 +1,76 @@
+//! Repeats a loop's body: completely if it makes a few known passes, else four at a time if it is
+//! so small that its own counting is much of its cost.
+
+use super::Context;
+use super::induction::{certain_passes, plan_loops};
+use super::loops::{Nest, Shape, finish_copying, redirect};
+use crate::mir::{Block, BlockData, Edge, Exit, Function, Op, Operand};
+use quinix_asm::Opcode;
+
+const LARGEST_FULLY_UNROLLED: usize = 100;
+const LARGEST_PARTLY_UNROLLED: usize = 12;
+const FACTOR: u32 = 4;
+
+pub fn fully(function: &mut Function, _: &Context) -> bool {
+    let nest = Nest::new(function);
+    let plans = plan_loops(function, &nest, |function, shape, progress, setup, prover| {
+        let passes = certain_passes(shape, progress, setup, prover)?.number()?;
+        let size = shape.size(function).saturating_sub(2).max(1) * passes as usize;
+        (passes > 0 && size <= LARGEST_FULLY_UNROLLED && !shape.has_calls(function))
+            .then_some(passes)
+    });
+    for &(shape, passes) in &plans {
+        shape.peel(function, passes - 1);
+        let (_, leaving) = latch_edges(function, shape.header, shape.latch);
+        function.blocks[shape.latch].exit = Exit::Jump(leaving);
+    }
+    finish_copying(function, !plans.is_empty())
+}
+
+/// The edge that goes round again, and the one that leaves.
+fn latch_edges(function: &Function, header: Block, latch: Block) -> (Edge, Edge) {
+    let edges = function.blocks[latch].exit.edges();
+    let staying = usize::from(edges[0].target != header);
+    (edges[staying].clone(), edges[1 - staying].clone())
+}
+
+pub fn partly(function: &mut Function, _: &Context) -> bool {
+    let nest = Nest::new(function);
+    let plans = plan_loops(function, &nest, |function, shape, progress, setup, prover| {
+        let is_small = shape.size(function) <= LARGEST_PARTLY_UNROLLED && shape.blocks.len() == 1;
+        if !is_small || shape.has_calls(function) {
+            return None;
+        }
+        let passes = certain_passes(shape, progress, setup, prover)?;
+        let factor = Operand::Number(FACTOR);
+        Some([Opcode::Div, Opcode::Mod].map(|opcode| setup.compute(opcode, passes, factor)))
+    });
+    plans.iter().for_each(|&(shape, [groups, rest])| unroll(function, shape, groups, rest));
+    finish_copying(function, !plans.is_empty())
+}
+
+/// Runs `groups` passes of a loop with several bodies, and leaves the `rest` to the original.
+fn unroll(function: &mut Function, shape: Shape, groups: Operand, rest: Operand) {
+    let (remaining, cold) = (function.new_value(), function.blocks[shape.header].cold);
+    let new_block = |function: &mut Function, exit| {
+        function.blocks.push(BlockData { cold, ..BlockData::new(exit) })
+    };
+    let copies: Vec<(Block, Block)> = (0..FACTOR).map(|_| shape.copy(function)).collect();
+    let (staying, leaving) = latch_edges(function, shape.header, shape.latch);
+    let finish = new_block(function, Exit::Branch(rest, [staying.clone(), leaving]));
+    for (index, &(_, latch)) in copies.iter().enumerate() {
+        let onward = Edge { target: copies[(index + 1) % copies.len()].0, ..staying.clone() };
+        function.blocks[latch].exit = if index + 1 < copies.len() {
+            Exit::Jump(onward)
+        } else {
+            let (a, b) = (remaining.into(), Operand::Number(u32::MAX));
+            function.push(latch, Op::Compute { result: remaining, opcode: Opcode::Add, a, b });
+            Exit::Branch(remaining.into(), [onward, Edge::to(finish)])
+        };
+    }
+    let entry = function.blocks[shape.preheader].exit.edges()[0].clone();
+    let start = new_block(function, Exit::Jump(entry.clone()));
+    redirect(function, start, shape.header, copies[0].0);
+    function.push(start, Op::copy(remaining, groups));
+    function.blocks[shape.preheader].exit = Exit::Branch(groups, [Edge::to(start), entry]);
+}
