@@ -8,13 +8,16 @@ use quinix_diagnostics::{Diagnostic, Span, nearest};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::hash_map::Entry;
 
-/// A suggestion looks at every label, so only the first few unknown names get one.
-const MAX_SUGGESTIONS: usize = 20;
+/// A suggestion compares a name with every label. Beyond this many comparisons there are no more.
+const MAX_COMPARISONS: usize = 200_000;
+/// Errors beyond this many are listed without their source.
+const MAX_FULL_ERRORS: usize = 50;
 
 /// Lays out `unit` as its code, two zero words, its data and two more zero words.
 ///
 /// # Errors
 /// One for each label that is defined again, and one for each that is never defined.
+/// If there are very many, the last lists the rest.
 pub fn link(unit: &Unit) -> Result<Image, Vec<Diagnostic>> {
     let (code, data) = (Section::code(unit), Section::data(unit));
     let mut words = [&code.words[..], &SEPARATOR, &data.words, &SEPARATOR].concat();
@@ -39,13 +42,14 @@ pub fn link(unit: &Unit) -> Result<Image, Vec<Diagnostic>> {
             if let Some(&address) = addresses.get(&**hole.name) {
                 words[(start + hole.offset) as usize] = address;
             } else if unknown.insert(hole.name) {
-                let known = if unknown.len() <= MAX_SUGGESTIONS { &symbols[..] } else { &[] };
+                let is_affordable = (unknown.len() - 1) * symbols.len() < MAX_COMPARISONS;
+                let known = if is_affordable { &symbols[..] } else { &[] };
                 errors.push(undefined(hole, known));
             }
         }
     }
     if !errors.is_empty() {
-        return Err(errors);
+        return Err(abridge(errors));
     }
     Ok(Image { words, code_words: Some(code.words.len()), symbols, spans: code.spans })
 }
@@ -64,6 +68,15 @@ pub(crate) fn duplicates(code: &Section, data: &Section) -> Vec<Diagnostic> {
                 errors.push(mark(error, *first.get(), "first defined here"));
             }
         }
+    }
+    errors
+}
+
+/// Showing the source takes time in proportion to its file, for each error.
+pub(crate) fn abridge(mut errors: Vec<Diagnostic>) -> Vec<Diagnostic> {
+    if errors.len() > MAX_FULL_ERRORS {
+        let rest: Vec<String> = errors.drain(MAX_FULL_ERRORS..).map(|it| it.message).collect();
+        errors.push(Diagnostic::error(format!("{} more", rest.len())).note(rest.join("\n")));
     }
     errors
 }

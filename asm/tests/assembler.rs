@@ -74,6 +74,14 @@ fn every_bad_label_is_reported() {
 }
 
 #[test]
+fn a_flood_of_errors_is_abridged() {
+    let text: String = (0..1000).map(|n| format!("constant r0 @missing{n}\n")).collect();
+    let errors = link(&parsed(&text).unwrap()).unwrap_err();
+    assert_eq!((errors.len(), errors[50].message.as_str()), (51, "950 more"));
+    assert!(errors[50].notes[0].ends_with("`@missing999`"));
+}
+
+#[test]
 fn the_program_starts_after_the_bare_entry_code() {
     let mut unit = entry_code(Target::Bare, &mut Sources::default());
     unit.append(parsed("@global::_init:\n@global::main:").unwrap());

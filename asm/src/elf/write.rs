@@ -3,7 +3,7 @@
 use super::{EM_QPU, Error, R_QPU_ADDRESS, lines};
 use crate::image::{SEPARATOR, bytes_of};
 use crate::layout::Section;
-use crate::link::duplicates;
+use crate::link::{abridge, duplicates};
 use crate::text::Name;
 use crate::unit::is_private;
 use crate::{IMAGE_BASE, Image, Unit};
@@ -25,7 +25,7 @@ pub fn write_object(unit: &Unit, sources: &Sources) -> Result<Vec<u8>, Vec<Diagn
     let parts = [Section::code(unit), Section::data(unit)];
     let errors = duplicates(&parts[TEXT], &parts[DATA]);
     if !errors.is_empty() {
-        return Err(errors);
+        return Err(abridge(errors));
     }
     let mut symbols = Vec::new();
     for (index, part) in parts.iter().enumerate() {
