@@ -132,9 +132,9 @@ fn interpret(
             };
         }
         let word = words[locate!(ip, Execute)];
-        let [_, d, a, b] = word.to_be_bytes().map(usize::from);
+        // Each arm reads its own operands, which lets the host predict their stores apart.
+        let [d, a, b] = [16, 8, 0].map(|shift| usize::from((word >> shift) as u8));
         registers[IP] = ip;
-        let (a, b) = (registers[a], registers[b]);
 
         macro_rules! define {
             ($value:expr, $length:literal) => {{
@@ -149,7 +149,8 @@ fn interpret(
         macro_rules! jump_if {
             ($taken:expr, $target:expr) => {
                 if $taken {
-                    let from = std::mem::replace(&mut ip, $target);
+                    let from = ip;
+                    ip = $target;
                     if observer.jumped(from, ip, registers) {
                         budget -= 1;
                         break Pause::Arrived;
@@ -167,7 +168,8 @@ fn interpret(
             ($($computing:ident)*; $($arms:tt)*) => {
                 match Opcode::of(word) {
                     $(Some(Opcode::$computing) => {
-                        define!(alu::compute(Opcode::$computing, a, b).expect("it computes"), 1)
+                        let result = alu::compute(Opcode::$computing, registers[a], registers[b]);
+                        define!(result.expect("it computes"), 1)
                     })*
                     $($arms)*
                 }
@@ -178,27 +180,28 @@ fn interpret(
             Fadd Fsub Fmul Fdiv Feq Flt Fgt Itof Utof Ftoi;
             Some(Opcode::Constant) => define!(words[locate!(ip.wrapping_add(1), Read)], 2),
             Some(Opcode::Load) => {
-                observer.accessing(ip, a);
-                define!(words[locate!(a, Read)], 1)
+                observer.accessing(ip, registers[a]);
+                define!(words[locate!(registers[a], Read)], 1)
             }
             Some(Opcode::Store) => {
                 observer.accessing(ip, registers[d]);
                 let physical = locate!(registers[d], Write);
                 if marks[physical] != 0 {
                     std::hint::cold_path();
-                    break Pause::Store { address: physical as u32, value: a };
+                    break Pause::Store { address: physical as u32, value: registers[a] };
                 }
-                observer.stored(std::mem::replace(&mut words[physical], a), a);
+                observer.stored(words[physical], registers[a]);
+                words[physical] = registers[a];
                 ip = ip.wrapping_add(1);
             }
-            Some(Opcode::Jmp) => jump_if!(true, a),
-            Some(Opcode::Jz) => jump_if!(a == 0, b),
-            Some(Opcode::Jnz) => jump_if!(a != 0, b),
-            Some(Opcode::Rjmp) => jump_if!(true, registers[IP].wrapping_add(a)),
-            Some(Opcode::Rjz) => jump_if!(a == 0, registers[IP].wrapping_add(b)),
-            Some(Opcode::Rjnz) => jump_if!(a != 0, registers[IP].wrapping_add(b)),
+            Some(Opcode::Jmp) => jump_if!(true, registers[a]),
+            Some(Opcode::Jz) => jump_if!(registers[a] == 0, registers[b]),
+            Some(Opcode::Jnz) => jump_if!(registers[a] != 0, registers[b]),
+            Some(Opcode::Rjmp) => jump_if!(true, ip.wrapping_add(registers[a])),
+            Some(Opcode::Rjz) => jump_if!(registers[a] == 0, ip.wrapping_add(registers[b])),
+            Some(Opcode::Rjnz) => jump_if!(registers[a] != 0, ip.wrapping_add(registers[b])),
             Some(Opcode::Nop) => ip = ip.wrapping_add(1),
-            Some(Opcode::Int) => break Pause::Int(a),
+            Some(Opcode::Int) => break Pause::Int(registers[a]),
             Some(Opcode::Wait) => break Pause::Wait,
             Some(Opcode::Halt) => break Pause::Halt,
             None => break Pause::Fault(Fault::InvalidInstruction(word)),

@@ -48,17 +48,24 @@ pub struct Source {
     pub instructions: Vec<u32>,
 }
 
+impl Source {
+    /// The physical addresses of the words, coalesced.
+    pub fn ranges(&self) -> Vec<Range<u32>> {
+        coalesce(self.words.iter().map(|&(address, _)| one_word(address)))
+    }
+}
+
 pub fn discover(survey: &Survey, root: u32) -> (Plan, Source) {
     let Survey { bus, pages, .. } = survey;
     let windows = |access, holes: &[Range<u32>]| {
         Windows::new(pages, access, holes, bus.memory.size(), bus.image_end)
     };
     let heap_words = bus.heap.as_ref().map(|_| heap::IO_WORDS);
-    let devices = coalesce(bus.layout.active_words().map(|word| word..word + 1).chain(heap_words));
+    let devices = coalesce(bus.layout.active_words().map(one_word).chain(heap_words));
     let maps = Maps {
         executable: windows(Access::Execute, &devices),
         immediates: windows(Access::Read, &devices),
-        readable: windows(Access::Read, &[CLOCK..CLOCK + 1]),
+        readable: windows(Access::Read, &coalesce([CLOCK].map(one_word))),
         writable: windows(Access::Write, &devices),
         any_writable: windows(Access::Write, &[]),
     };
@@ -73,7 +80,7 @@ pub fn discover(survey: &Survey, root: u32) -> (Plan, Source) {
     }
     let blocks = order(walk.blocks(root));
     let source = walk.source;
-    let code = coalesce(source.words.iter().map(|&(address, _)| address..address + 1));
+    let code = source.ranges();
     let constants = constants_around(&code, bus);
     let holes = coalesce([devices, code, survey.translated.clone()].concat());
     (
@@ -85,6 +92,10 @@ pub fn discover(survey: &Survey, root: u32) -> (Plan, Source) {
         },
         source,
     )
+}
+
+fn one_word(address: u32) -> Range<u32> {
+    address..address + 1
 }
 
 struct Maps {

@@ -211,9 +211,7 @@ impl Jit {
 
 fn compile(plan: &Plan, source: Source) -> Option<Region> {
     let (code, ports) = Code::compile(plan)?;
-    let translated =
-        windows::coalesce(source.words.iter().map(|&(address, _)| address..address + 1));
-    Some(Region { code, ports, source, translated })
+    Some(Region { code, ports, translated: source.ranges(), source })
 }
 
 /// Weighs the JIT against the plain interpreter, and rests it for a while when it is losing: on

@@ -2,9 +2,10 @@
 //! `PROPTEST_CASES` and `PROPTEST_RNG_SEED` choose more or other programs.
 
 use crate::assemble;
-use crate::programs::{MEMORY_WORDS, program};
+use crate::programs::{MEMORY_WORDS, computing_opcodes, program};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
+use quinix_asm::Role;
 use quinix_machine::{Config, Console, Engine, Machine, Stop};
 
 /// Just enough for the heap device.
@@ -41,11 +42,56 @@ fn compare(
     Ok(())
 }
 
-fn seeded(share: u32) -> ProptestConfig {
+/// Each operand in turn is known to the JIT, loaded, and loaded but known to be small.
+#[test]
+fn every_operation_on_every_pair_of_awkward_numbers() {
+    let numbers = "0 1 2 3 5 7 9 10 31 32 33 641 1000 0x10000 0x7FFFFFFF 0x80000000 0x80000001 -1000 -7 -4 -2 -1 \
+                   0x3FC00000 0xC0100000 0x4F32D05E 0x5F000000 0xDF000000 0x7F800000 0xFF800000 0x7F800001 0xFFC01234";
+    for opcode in computing_opcodes() {
+        let apply = |a: &str, b: &str| {
+            let b = if opcode.roles()[2] == Role::Use { b } else { "" };
+            format!("{} r1 {a} {b}, store r9 r1, add r9 r9 r62, ", opcode.mnemonic())
+        };
+        let mut program = format!(
+            "data @numbers {numbers}, data @end 0, constant r62 1, constant r9 0x4000, constant r8 9, "
+        );
+        for (index, number) in numbers.split_whitespace().enumerate() {
+            program += &format!(
+                "constant r5 {number}, store r9 r5, mov r6 r9, add r9 r9 r62, constant r7 @numbers, @l{index}:, \
+                 constant r2 {number}, load r1 r7, {}load r1 r7, {}load r1 r7, shr r3 r1 r8, {}\
+                 load r2 r6, load r1 r7, {}add r7 r7 r62, constant r3 @end, lt r3 r7 r3, constant r4 @l{index}, jnz r3 r4, ",
+                apply("r1", "r2"),
+                apply("r2", "r1"),
+                apply("r3", "r2"),
+                apply("r1", "r2"),
+            );
+        }
+        let outcome =
+            compare(Engine::EagerJit, &program.replace(", ", "\n"), MEMORY_WORDS, &[1 << 20]);
+        assert!(outcome.is_ok(), "{opcode:?}: {outcome:?}");
+    }
+}
+
+/// The first loop is compiled while the word that it stores to is not yet known to be code.
+#[test]
+fn a_store_sees_code_that_was_compiled_after_it() {
+    let program = "constant r62 1, constant r1 @far, add r1 r1 r62, constant r2 @store, constant r3 @far, constant r5 63, \
+                   @store:, add r4 r4 r62, store r1 r4, and r6 r4 r5, jnz r6 r2, constant r6 3, int r6, jmp r3, \
+                   @far:, constant r7 0, add r0 r0 r7, int r6, jmp r2";
+    compare(Engine::EagerJit, &program.replace(", ", "\n"), MEMORY_WORDS, &[20_000]).unwrap();
+}
+
+/// With `scale` times an eighth of the usual number of cases.
+fn seeded(scale: u32) -> ProptestConfig {
     let config = ProptestConfig::default();
     let rng_seed =
         if config.rng_seed == RngSeed::Random { RngSeed::Fixed(1) } else { config.rng_seed };
-    ProptestConfig { cases: config.cases / share, rng_seed, failure_persistence: None, ..config }
+    ProptestConfig {
+        cases: config.cases * scale / 8,
+        rng_seed,
+        failure_persistence: None,
+        ..config
+    }
 }
 
 fn memory_words() -> impl Strategy<Value = u32> {
@@ -53,7 +99,7 @@ fn memory_words() -> impl Strategy<Value = u32> {
 }
 
 proptest! {
-    #![proptest_config(seeded(1))]
+    #![proptest_config(seeded(32))]
 
     #[test]
     fn compiling_at_once(
@@ -66,7 +112,7 @@ proptest! {
 }
 
 proptest! {
-    #![proptest_config(seeded(4))]
+    #![proptest_config(seeded(2))]
 
     #[test]
     fn compiling_in_the_background(

@@ -75,9 +75,10 @@ pub fn program() -> impl Strategy<Value = String> {
     let pieces = (select(&[3u8, 8, 24][..]), 0..4u32).prop_flat_map(|(registers, mischief)| {
         prop::collection::vec(piece(registers, mischief), 1..PIECES)
     });
-    (pieces, prop::array::uniform4(pointer()), prop::array::uniform4(0..PIECES)).prop_map(
-        |(pieces, pointers, targets)| {
+    (pieces, prop::array::uniform4(pointer()), prop::array::uniform4(0..PIECES), any::<u32>())
+        .prop_map(|(pieces, pointers, targets, seed)| {
             let mut text = format!("{KERNEL}constant r59 3\nconstant r58 @p0\n");
+            text.extend((0..24).map(|n| format!("constant r{n} {}\n", seed.wrapping_mul(n) >> n)));
             for (index, (pointer, target)) in pointers.iter().zip(targets).enumerate() {
                 text += &format!(
                     "constant r{} {pointer}\nconstant r{} @p{target}\n",
@@ -93,8 +94,7 @@ pub fn program() -> impl Strategy<Value = String> {
                 );
             }
             text + "constant r60 @p0\njmp r60"
-        },
-    )
+        })
 }
 
 /// Mostly plain memory, and otherwise just beside something that is not.
@@ -112,18 +112,20 @@ fn number() -> impl Strategy<Value = u32> {
     prop_oneof![3 => 0..10u32, 2 => edges, 1 => floats, 1 => any::<u32>()]
 }
 
-fn computation(registers: u8) -> impl Strategy<Value = String> {
+pub fn computing_opcodes() -> Vec<Opcode> {
     let computes =
         |opcode: &Opcode| opcode.roles()[..2] == [Role::Def, Role::Use] && *opcode != Opcode::Load;
-    let opcodes: Vec<Opcode> = Opcode::ALL.iter().copied().filter(computes).collect();
+    Opcode::ALL.iter().copied().filter(computes).collect()
+}
+
+fn computation(registers: u8) -> impl Strategy<Value = String> {
     let source = || prop_oneof![12 => (0..registers).prop_map(|it| format!("r{it}")), 4 => select(&["r59", "r61", "r62", "ip"][..]).prop_map(String::from)];
-    (select(opcodes), 0..registers, source(), source(), prop::option::of(number())).prop_map(
-        |(opcode, d, a, b, number)| {
+    (select(computing_opcodes()), 0..registers, source(), source(), prop::option::of(number()))
+        .prop_map(|(opcode, d, a, b, number)| {
             let b = if opcode.roles()[2] == Role::Use { &b } else { "" };
             let setup = number.map_or(String::new(), |number| format!("constant r61 {number}, "));
             format!("{setup}{} r{d} {a} {b}", opcode.mnemonic())
-        },
-    )
+        })
 }
 
 /// Leaves an address in `r60`.
@@ -211,6 +213,9 @@ const IDIOMS: &[&str] = &[
     "and r60 X r62, constant r61 @.kept, jz r60 r61, mov X Y, @.kept:, add X X r59",
     "load X P, and r60 X r62, constant r61 @.kept, jz r60 r61, add r60 P r59, load Y r60, @.kept:",
     "add P P r62",
+    "add X X r62, and r60 X r62, constant r61 0x1800, mul r60 r60 r61, add r60 r60 P, store r60 X, load Y r60",
+    "constant r48 1, add r47 r47 r62, constant r61 6, shr r60 r47 r61, add r48 r48 r60, mov r46 r59, constant r49 @.again, \
+     @.again:, add Y Y r48, sub r46 r46 r62, jnz r46 r49",
     "sub P P r59, store P X, add P P r59",
     "add X X r62, and r60 X r59, jz r60 T",
     "constant T L",
@@ -234,11 +239,13 @@ const MISCHIEF: &[&str] = &[
     "constant r60 0x603, load r61 r60, constant X @.set, jnz r61 X, constant r61 M, store r60 r61, int r59, @.set:",
     // Code that changes: an immediate, an instruction, one into a register beyond r63, and an alias.
     "constant r60 @.it, add r60 r60 r62, store r60 X, @.it:, constant Y 0",
-    "and r61 X r59, constant r60 0x06000000, add r61 r61 r60, constant r60 @.it, store r60 r61, @.it:, nop",
+    "add X X r62, and r61 X r59, constant r60 0x06000000, add r61 r61 r60, constant r60 @.it, store r60 r61, @.it:, nop",
     "constant r60 @.it, constant r61 0x06414101, store r60 r61, @.it:, nop",
     "constant r61 63, add X X r62, and r61 X r61, constant r60 @.it, jnz r61 r60, add r60 r60 r62, store r60 X, @.it:, constant Y 0",
     "constant r60 @.it, constant r61 0x2011, add r60 r60 r61, store r60 X, @.it:, constant Y 0",
     "constant r60 @.word, constant r61 @.on, store r60 X, jmp r61, @.word:, nop, @.on:",
+    "constant r60 @.it, add r60 r60 r62, store r60 r47, add r47 r47 r62, constant r61 7, shr r60 r47 r61, \
+     constant r61 @.on, jz r60 r61, int r59, @.it:, constant Y 0, @.on:",
     // Devices.
     "constant r60 0x305, store r60 r62, add r61 r60 r62, and X X r59, store r61 X, constant r60 0x303, store r60 r62",
     "constant r60 0x302, store r60 r62, constant r61 @.poll, @.poll:, load X r60, jnz X r61",

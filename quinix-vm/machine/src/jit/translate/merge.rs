@@ -217,11 +217,14 @@ impl Translator<'_> {
         }
         (!head.dirty & !flow.killed).iter().for_each(|register| self.flush(register));
         self.charge_down_to(-flow.reach);
-        if tests_budget {
-            let is_short = self.at.ins().icmp_imm_s(IntCC::SignedLessThan, self.state.budget, 0);
-            self.exit_if(is_short, start, Reason::Budget);
+        if !tests_budget {
+            return self.jump_to_head(id);
         }
-        self.jump_to_head(id);
+        // This way round, the test itself is the jump back to the head.
+        let is_enough =
+            self.at.ins().icmp_imm_s(IntCC::SignedGreaterThanOrEqual, self.state.budget, 0);
+        self.fork(is_enough, |this| this.jump_to_head(id));
+        self.exit(Some(start), Reason::Budget);
     }
 
     pub(super) fn jump_to_head(&mut self, id: BlockId) {
