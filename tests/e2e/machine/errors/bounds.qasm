@@ -1,0 +1,2 @@
+  constant r0 0xE0000001
+  halt
