@@ -1,0 +1,91 @@
+#!/usr/bin/env python3
+"""Times the emulator where a JIT is at its weakest. Run `cargo build --release` first.
+
+Each time is of the whole process, and is the least of several runs taken in turn with its rival's.
+"""
+
+import argparse
+import json
+import subprocess
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parent
+ROOT = HERE.parents[1]
+KERNEL = ROOT / "examples" / "kernel"
+STEP = ["--engine", "step"]
+
+
+@dataclass(frozen=True)
+class Bench:
+    quinix: Path
+    scratch: Path
+    runs: int
+
+    def call(self, *args: str | Path) -> None:
+        subprocess.run([self.quinix, *args], cwd=self.scratch, check=True, stdout=subprocess.DEVNULL)
+
+    def image(self, name: str, *args: str | Path) -> str:
+        self.call("build", *args, "-o", f"{name}.qbin")
+        return f"{name}.qbin"
+
+    def assembly(self, source: str, target: str) -> str:
+        """The image of a program here, with `@target` defined."""
+        (self.scratch / "target.qasm").write_text(f"data @target {target}")
+        return self.image(f"{source}-{target}", "--target", "none", HERE / f"{source}.qasm", "target.qasm")
+
+    def once(self, args: list[str]) -> tuple[float, int]:
+        """The seconds and the cycles of one run."""
+        command = [self.quinix, "run", "--report", "report.json", *args]
+        start = time.perf_counter()
+        subprocess.run(command, cwd=self.scratch, capture_output=True, check=False)
+        seconds = time.perf_counter() - start
+        report = json.loads((self.scratch / "report.json").read_text())
+        if report["status"] != ("limit" if "--cycles" in args else "ok"):
+            raise SystemExit(f"{args}: {report}")
+        return seconds, int(report["cycles"])
+
+    def compare(self, title: str, first: list[str], second: list[str], repeat: int = 1) -> None:
+        pairs = [(self.once(first)[0], self.once(second)[0]) for _ in range(self.runs * repeat)]
+        ours, theirs = (min(times) for times in zip(*pairs))
+        print(f"{title:58} {ours * 1e3:7.1f} ms / {theirs * 1e3:7.1f} ms = {ours / theirs:5.2f}", flush=True)
+
+
+def measure(bench: Bench) -> None:
+    compute = HERE / "compute.qll"
+    bare = bench.image("bare", compute)
+    seconds, cycles = min(bench.once([bare, *STEP, "--cycles", "200000000"]) for _ in range(bench.runs))
+    print(f"{'step, millions of cycles a second':58} {cycles / seconds / 1e6:7.0f}")
+
+    user = bench.image("user", "--target", "user", compute)
+    kernel = bench.image("kernel", "--target", "none", KERNEL / "entry.qasm", *sorted(KERNEL.glob("*.qll")))
+    bench.call("qfs", "create", "disk.qfs")
+    bench.call("qfs", "add", "disk.qfs", user, "--exec")
+    bench.compare("under the example kernel / on bare metal", [kernel, "--disk", "disk.qfs"], [bare])
+
+    beside, elsewhere = (bench.assembly("store", target) for target in ("@beside", "0x20000"))
+    bench.compare("storing beside the code / elsewhere", [beside], [elsewhere])
+    for word, offset in (("an instruction", "0"), ("an immediate", "2")):
+        patching = bench.assembly("patch", offset)
+        bench.compare(f"patching {word} on every pass: jit / step", [patching], [patching, *STEP])
+
+    unoptimised = [bench.image("unoptimised", "-O0", compute), "--cycles", "400000000"]
+    bench.compare("an -O0 image: jit / step", unoptimised, [*unoptimised, *STEP])
+    for millions in (1, 3, 10):
+        short = [bare, "--cycles", str(millions * 1_000_000)]
+        bench.compare(f"a run of {millions} million cycles: jit / step", short, [*short, *STEP], repeat=10)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quinix", type=Path, default=ROOT / "target" / "release" / "quinix")
+    parser.add_argument("--runs", type=int, default=5)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        measure(Bench(options.quinix.resolve(), Path(scratch), options.runs))
+
+
+if __name__ == "__main__":
+    main()
