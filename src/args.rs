@@ -1,6 +1,6 @@
 //! The command line. Flags of one engine are declared beside that engine.
 
-use crate::{bytecode, machine};
+use crate::{bytecode, crosscheck, machine};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use std::path::PathBuf;
 
@@ -27,6 +27,10 @@ pub enum Command {
     Check(CheckArgs),
     /// Show the instructions of a program
     Disasm(DisasmArgs),
+    /// Run a QLL program on the interpreter and on every engine at -O0 and -O2, and compare
+    Crosscheck(crosscheck::CrosscheckArgs),
+    /// Cross-check random QLL programs
+    Fuzz(crosscheck::FuzzArgs),
     #[command(flatten)]
     Machine(machine::Command),
     #[command(flatten)]

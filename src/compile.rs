@@ -42,12 +42,17 @@ pub fn compile(
         return Err(Failure::of(&checked.warnings, sources));
     }
     outcome::show(&checked.warnings, sources);
-    let mut options = qllc::Options::default();
-    options.optimise = flags.level == Level::Full;
-    options.target = flags.target.into();
-    options.verify = flags.verify;
+    let mut options = options(flags);
     if !extras.module.is_empty() {
         options.module.clone_from(&extras.module);
     }
     Ok(qllc::compile(&checked.program, &options))
+}
+
+pub fn options(flags: CompileFlags) -> qllc::Options {
+    let mut options = qllc::Options::default();
+    options.optimise = flags.level == Level::Full;
+    options.target = flags.target.into();
+    options.verify = flags.verify;
+    options
 }

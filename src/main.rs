@@ -4,6 +4,7 @@
 mod args;
 mod bytecode;
 mod compile;
+mod crosscheck;
 mod files;
 mod machine;
 mod outcome;
@@ -29,6 +30,8 @@ fn main() -> ExitCode {
             bytecode::disasm(&args).map(succeeded)
         }
         Command::Disasm(args) => machine::disasm(&args).map(succeeded),
+        Command::Crosscheck(args) => crosscheck::crosscheck(&args),
+        Command::Fuzz(args) => crosscheck::fuzz(&args),
         Command::Machine(command) => machine::execute(command),
         Command::Bytecode(command) => bytecode::execute(command),
     };

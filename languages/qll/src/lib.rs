@@ -18,9 +18,14 @@
 #![forbid(unsafe_code)]
 
 mod arithmetic;
+mod generator;
 mod image;
 mod lower;
 mod natives;
+mod shrink;
+
+pub use generator::generate;
+pub use shrink::shrink;
 
 use image::Image;
 use natives::{Qll, State};
