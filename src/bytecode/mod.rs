@@ -3,6 +3,7 @@
 mod output;
 pub mod qll;
 mod quartz;
+mod santa;
 
 use crate::args::{BuildArgs, CheckArgs, DisasmArgs, RunArgs};
 use crate::files;
@@ -10,12 +11,24 @@ use crate::outcome::{self, Failure, Outcome, Status};
 use output::Output;
 use quinix_diagnostics::Sources;
 use quinix_interp::{Error, Options, Stats};
+use std::ffi::OsString;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 #[derive(clap::Subcommand)]
-pub enum Command {}
+pub enum Command {
+    /// Run the tests of a santa-lang solution
+    Test(santa::TestArgs),
+    /// Evaluate santa-lang as it is typed
+    Repl(BytecodeFlags),
+    /// Run santa-lang with Blitzen's flags and output formats
+    #[command(disable_help_flag = true)]
+    Santa {
+        #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+        args: Vec<OsString>,
+    },
+}
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Interpreter")]
@@ -53,11 +66,13 @@ fn parse_size(text: &str) -> Result<u64, &'static str> {
 #[derive(Clone, Copy)]
 enum Language {
     Quartz,
+    Santa,
 }
 
 fn language_of(path: &Path) -> Option<Language> {
     match files::extension(path).as_str() {
         "qz" | "zirc" => Some(Language::Quartz),
+        "santa" => Some(Language::Santa),
         _ => None,
     }
 }
@@ -80,15 +95,23 @@ fn program_file(files: &[PathBuf]) -> Result<(Language, &Path), Failure> {
 }
 
 pub fn execute(command: Command) -> Result<ExitCode, Failure> {
-    match command {}
+    match command {
+        Command::Test(args) => santa::test(&args),
+        Command::Repl(flags) => santa::repl::main(&flags.options()),
+        Command::Santa { args } => santa::blitzen::main(args),
+    }
 }
 
 pub fn run(args: &RunArgs) -> Result<Outcome, Failure> {
+    if !args.arguments.is_empty() {
+        return Err(Failure::new("a program on the interpreter takes no arguments after `--`"));
+    }
     if !handles(&args.files) {
         return qll::run(args);
     }
     match program_file(&args.files)? {
         (Language::Quartz, file) => quartz::run(file, args),
+        (Language::Santa, file) => santa::run(file, args),
     }
 }
 
@@ -96,26 +119,32 @@ pub fn build(args: &BuildArgs) -> Result<(), Failure> {
     files::refuse_to_replace_input(&args.output, &args.files)?;
     match program_file(&args.files)? {
         (Language::Quartz, file) => quartz::build(file, &args.output),
+        (Language::Santa, file) => {
+            Err(files::cannot("build", file, "santa-lang has no bytecode file; run its source"))
+        }
     }
 }
 
 pub fn check(args: &CheckArgs) -> Result<(), Failure> {
     match program_file(&args.files)? {
         (Language::Quartz, file) => quartz::load(file).map(drop),
+        (Language::Santa, file) => santa::load(file).map(drop),
     }
 }
 
 pub fn disasm(args: &DisasmArgs) -> Result<(), Failure> {
     files::print(&match program_file(std::slice::from_ref(&args.file))? {
         (Language::Quartz, file) => quartz::load(file)?.0.to_string(),
+        (Language::Santa, file) => {
+            santa::load(file).map(|(program, sources)| program.listing(&sources))?
+        }
     })
 }
 
 /// Prints a program's value, unless it is nil or goes to the report.
 fn show_value(output: &mut Output, value: &str, args: &RunArgs) {
     if args.report.is_none() && value != "nil" {
-        // `Output` keeps the error for `conclude`.
-        let _ = writeln!(output, "{value}");
+        output.line(value);
     }
 }
 

@@ -16,6 +16,11 @@ impl Output {
         Self { stream, failure: None }
     }
 
+    /// Shows a line at once. [`Output::finish`] tells whether it was lost.
+    pub fn line(&mut self, text: &str) {
+        let _ = writeln!(self, "{text}").and_then(|()| self.flush());
+    }
+
     /// An error if any output was lost. A reader that has seen enough and left needs no message.
     pub fn finish(mut self) -> Result<(), Option<Failure>> {
         let _ = self.flush();

@@ -20,9 +20,6 @@ pub fn run(args: &RunArgs) -> Result<Outcome, Failure> {
             "the interpreter runs only target `bare`: the others need assembly",
         ));
     }
-    if !args.arguments.is_empty() {
-        return Err(Failure::new("a QLL program takes no arguments after `--`"));
-    }
     args.machine.refuse_to_replace(&args.files)?;
     let mut sources = Sources::default();
     let ids = args.files.iter().map(|file| files::read_source(file, &mut sources));

@@ -1,0 +1,60 @@
+//! The interactive loop.
+
+use super::read::Reader;
+use super::text::Console;
+use crate::bytecode::Output;
+use crate::outcome::{self, Failure};
+use quinix_diagnostics::Sources;
+use quinix_santa::{LineError, Options, Repl};
+use rustyline::DefaultEditor;
+use rustyline::error::ReadlineError;
+use std::cell::RefCell;
+use std::io::IsTerminal;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+pub fn main(options: &Options) -> Result<ExitCode, Failure> {
+    let cannot_read = |error: ReadlineError| Failure::new(format!("cannot read a line: {error}"));
+    let output = RefCell::new(Output::new());
+    let mut console = Console { output: &output, reader: Reader::beside(None) };
+    let mut repl =
+        Repl::new(&mut console, options).map_err(|error| Failure::new(error.to_string()))?;
+    let mut editor = DefaultEditor::new().map_err(cannot_read)?;
+    // The history is a convenience: the loop works without it.
+    let history = history_file().filter(|_| std::io::stdin().is_terminal());
+    let _ = history.as_ref().map(|path| editor.load_history(path));
+
+    output.borrow_mut().line(concat!(
+        "santa-lang on Quinix ",
+        env!("CARGO_PKG_VERSION"),
+        ". Ctrl-D leaves."
+    ));
+    let mut sources = Sources::default();
+    for number in 1.. {
+        let line = match editor.readline(">> ") {
+            Ok(line) => line,
+            Err(ReadlineError::Eof | ReadlineError::Interrupted) => break,
+            Err(error) => return Err(cannot_read(error)),
+        };
+        let _ = editor.add_history_entry(&line);
+        let _ = history.as_ref().map(|path| editor.append_history(path));
+        let file = sources.add(format!("<line {number}>"), line);
+        match repl.evaluate(&sources, file) {
+            Ok(value) if value == "nil" => {}
+            Ok(value) => output.borrow_mut().line(&value),
+            Err(LineError::Syntax(error)) => outcome::show(&[*error.diagnostic], &sources),
+            Err(LineError::Run(error)) => outcome::show(&[error.to_diagnostic(&sources)], &sources),
+        }
+    }
+    output.borrow_mut().line("Goodbye!");
+    Ok(ExitCode::SUCCESS)
+}
+
+fn history_file() -> Option<PathBuf> {
+    let chosen =
+        std::env::var_os("XDG_STATE_HOME").map(PathBuf::from).filter(|it| it.is_absolute());
+    let folder =
+        chosen.or_else(|| Some(std::env::home_dir()?.join(".local/state")))?.join("quinix");
+    std::fs::create_dir_all(&folder).ok()?;
+    Some(folder.join("santa_history"))
+}
