@@ -25,15 +25,20 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<(), Failure> {
 }
 
 fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    // A device or a pipe cannot be replaced, only written to.
-    if path.metadata().is_ok_and(|existing| !existing.is_file()) {
-        return std::fs::write(path, bytes);
+    // A device or a pipe cannot be replaced, only written to. Nor can what `/dev/stdout` leads to.
+    let existing = path.metadata().ok();
+    if existing
+        .as_ref()
+        .is_some_and(|it| !it.is_file() || path.starts_with("/dev/") && path.is_symlink())
+    {
+        return std::fs::File::options().append(true).open(path)?.write_all(bytes);
     }
     // A link keeps pointing at its file.
     let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
     let mut draft = tempfile::Builder::new()
         .make_in(path.parent().unwrap_or(&path), |name| std::fs::File::create_new(name))?;
     draft.write_all(bytes)?;
+    existing.into_iter().try_for_each(|it| draft.as_file().set_permissions(it.permissions()))?;
     draft.persist(path).map(drop).map_err(|failed| failed.error)
 }
 

@@ -34,7 +34,7 @@ struct Profile {
     is_hot: bool,
     /// It stays in the image even if every call is inlined.
     is_kept: bool,
-    is_recursive: bool,
+    stays_apart: bool,
 }
 
 #[derive(Clone)]
@@ -114,13 +114,14 @@ fn profile(module: &Module, calls: &[Vec<(usize, bool)>], layers: &[Vec<Group>])
         .map(|routine| Profile {
             is_hot: routine.is_address_taken,
             is_kept: routine.is_public || routine.is_address_taken,
+            stays_apart: module.program.functions[&routine.form.function].noinline,
             ..Profile::default()
         })
         .collect();
     for group in layers.iter().rev().flatten() {
         for &member in &group.members {
             profiles[member].is_hot |= group.is_recursive;
-            profiles[member].is_recursive = group.is_recursive;
+            profiles[member].stays_apart |= group.is_recursive;
             for &(callee, in_loop) in &calls[member] {
                 let is_hot = in_loop || profiles[member].is_hot;
                 let callee = &mut profiles[callee];
@@ -187,7 +188,7 @@ impl Pass<'_> {
         let is_cheap_to_copy =
             body.size <= HOT_CALLEE && body.size * profile.hot_calls <= GROWTH_PER_CALLEE;
         let has_room = caller_size + body.size <= LARGE_CALLER;
-        !profile.is_recursive
+        !profile.stays_apart
             && body.frame_words <= frame_limit
             && (body.size <= TINY + body.code.signature.params.len()
                 || has_room && (is_moved || is_hot && is_cheap_to_copy))

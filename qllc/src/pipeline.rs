@@ -56,7 +56,9 @@ fn optimise_all(module: &Module, functions: &mut [Option<Function>], verify: boo
                 calls.fold(all.and(Effects::of(function, &module.statics)), Effects::and)
             },
         );
-        members.for_each(|member| effects[member] = together);
+        members.for_each(|member| {
+            effects[member] = Effects { recurses: group.is_recursive, ..together }
+        });
     }
     let context = opt::Context { statics: &module.statics, effects: &effects, verify };
     let needed: Vec<&mut Function> =

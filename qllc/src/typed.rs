@@ -50,6 +50,8 @@ pub struct Function {
     pub interrupt: bool,
     /// Part of the library that handles devices or untyped memory.
     pub(crate) raw: bool,
+    /// Part of the library that is rarely run.
+    pub(crate) noinline: bool,
 }
 
 impl Function {

@@ -57,6 +57,7 @@ impl Checker<'_, '_> {
             exported: true,
             interrupt: false,
             raw: false,
+            noinline: false,
         };
         program.functions.insert(program.init, init);
         self.check_total_size(&program);

@@ -56,6 +56,7 @@ impl<'s> Checker<'_, 's> {
             exported,
             interrupt: decl.tags.interrupt,
             raw: decl.tags.raw && origin.in_library,
+            noinline: decl.tags.noinline && origin.in_library,
         };
         self.function(id).checked = Some(checked);
         self.function(id).uses = std::mem::take(&mut self.body.uses);

@@ -2,6 +2,9 @@
 //!
 //! It is told that a call changes the callee's registers only if that leaves enough others.
 //! Whatever is still in the way is saved around the call afterwards.
+//!
+//! A value that must be in a fixed register is copied there, since regalloc2 would otherwise cut
+//! up its whole life for that one use. Recolouring removes most of those copies.
 
 use super::code::{Code, Constant, End, Part, Source, Step, Transfer, UNUSED};
 use super::registers::Registers;
@@ -126,13 +129,12 @@ fn split_edges(function: &mut Function) -> Graph {
 }
 
 fn environment() -> MachineEnv {
+    // Left empty where possible, so that values can be recoloured into them.
+    let for_arguments: Registers = (0..8).map(Reg).collect();
+    let classes = |registers| [physical_set(registers), PRegSet::empty(), PRegSet::empty()];
     MachineEnv {
-        preferred_regs_by_class: [
-            physical_set(Registers::ALLOCATABLE),
-            PRegSet::empty(),
-            PRegSet::empty(),
-        ],
-        non_preferred_regs_by_class: [PRegSet::empty(); 3],
+        preferred_regs_by_class: classes(Registers::ALLOCATABLE - for_arguments),
+        non_preferred_regs_by_class: classes(for_arguments),
         scratch_by_class: [None; 3],
         fixed_stack_slots: Vec::new(),
     }
@@ -259,15 +261,32 @@ impl Writer<'_> {
     }
 
     fn in_register(&mut self, operand: mir::Operand) -> VReg {
-        if let mir::Operand::Value(value) = operand {
-            return virtual_register(value.index());
+        operand
+            .value()
+            .map_or_else(|| self.copy_of(source(operand)), |it| virtual_register(it.index()))
+    }
+
+    fn copy_of(&mut self, source: Field) -> VReg {
+        let copy = self.new_register();
+        self.step(Opcode::Mov, [Field::Open(ra::Operand::reg_def(copy)), source, NONE]);
+        copy
+    }
+
+    /// Has the last instruction define values in fixed registers, r0 first, and copies them out.
+    fn receive(&mut self, values: &[VReg]) {
+        let fixed: Vec<VReg> = values.iter().map(|_| self.new_register()).collect();
+        let definitions = fixed.iter().zip(0..).map(|(&value, at)| match at {
+            // A call's return address goes there before the jump.
+            0 => ra::Operand::reg_fixed_def_at_start(value, physical(Reg::R0)),
+            _ => ra::Operand::reg_fixed_def(value, physical(Reg(at))),
+        });
+        let last = self.problem.templates.len() - 1;
+        self.problem.templates[last].operands.extend(definitions);
+        for (&to, from) in values.iter().zip(fixed) {
+            let [to, from] =
+                [ra::Operand::reg_def(to), ra::Operand::reg_use(from)].map(Field::Open);
+            self.step(Opcode::Mov, [to, from, NONE]);
         }
-        let register = self.new_register();
-        self.step(
-            Opcode::Mov,
-            [Field::Open(ra::Operand::reg_def(register)), source(operand), NONE],
-        );
-        register
     }
 
     fn block(&mut self, block: Block, graph: &Graph, numbers: &SecondaryMap<Block, Block>) {
@@ -276,13 +295,11 @@ impl Writer<'_> {
         let mut parameters: Vec<VReg> =
             data.parameters.iter().map(|it| virtual_register(it.index())).collect();
         if block == Block::ENTRY {
-            let received = [(self.return_address, Reg::R0)]
-                .into_iter()
-                .chain(parameters.drain(..).zip(argument_registers()));
-            self.mark(
-                received
-                    .map(|(value, register)| ra::Operand::reg_fixed_def(value, physical(register))),
-            );
+            let received: Vec<VReg> =
+                [self.return_address].into_iter().chain(parameters.drain(..)).collect();
+            self.span = data.insts.iter().find_map(|inst| inst.span).or(data.exit_span);
+            self.mark([]);
+            self.receive(&received);
         }
         let tail_call = self.tail_call(data);
         for inst in &data.insts[..data.insts.len() - usize::from(tail_call.is_some())] {
@@ -379,73 +396,73 @@ impl Writer<'_> {
     }
 
     fn call(&mut self, call: &Call, returns: bool) {
-        let mut passed: Vec<(VReg, Reg)> = call
-            .arguments
-            .iter()
-            .map(|&it| self.in_register(it))
-            .zip(argument_registers())
-            .collect();
-        let mut results: Vec<VReg> =
+        let mut passed: Vec<(Field, Reg)> =
+            call.arguments.iter().map(|&it| source(it)).zip(argument_registers()).collect();
+        let mut received: Vec<VReg> =
             call.results.iter().map(|it| virtual_register(it.index())).collect();
-        let mut defined = Vec::new();
-        if returns {
-            // r0 takes the return address before the jump, and by the public convention the result.
-            let in_r0 = results
-                .pop_if(|_| call.convention != Convention::Registers)
-                .unwrap_or_else(|| self.new_register());
-            defined.push(ra::Operand::reg_fixed_def_at_start(in_r0, physical(Reg::R0)));
-            defined.extend(
-                results
-                    .iter()
-                    .zip(argument_registers())
-                    .map(|(&it, at)| ra::Operand::reg_fixed_def(it, physical(at))),
-            );
-        } else {
-            passed.push((self.return_address, Reg::R0));
+        if !returns {
+            passed.push((self.return_address(), Reg::R0));
+            received.clear();
+        } else if call.convention == Convention::Registers || received.is_empty() {
+            // Only the public convention has a result in r0.
+            received.insert(0, self.new_register());
         }
-        let results: Registers = (0..defined.len() as u8).map(Reg).collect();
-        let known = (self.clobbers)(call);
+        let (written, known) =
+            ((0..received.len() as u8).map(Reg).collect(), (self.clobbers)(call));
+        let r0 = Registers::only(Reg::R0);
+        let results = if call.convention == Convention::Registers { written - r0 } else { written };
+        let clobbers = known.map_or(Registers::NONE, |known| known | r0);
         let transfer = Transfer {
             results,
-            clobbers: known.unwrap_or_default(),
+            clobbers,
             returns,
             is_recursive: known.is_none(),
             ..Transfer::default()
         };
         let template = self.jump(source(call.callee), &passed, transfer);
-        template.operands.extend(defined);
-        if returns && transfer.clobbers.len() <= MOST_AVOIDED {
-            template.clobbers = (transfer.clobbers & Registers::ALLOCATABLE) - results;
+        if returns && clobbers.len() <= MOST_AVOIDED {
+            template.clobbers = (clobbers & Registers::ALLOCATABLE) - written;
         }
+        self.receive(&received);
+    }
+
+    fn return_address(&self) -> Field {
+        Field::Open(ra::Operand::reg_use(self.return_address))
     }
 
     fn leave(&mut self, results: &[mir::Operand]) {
-        let results: Vec<VReg> = results.iter().map(|&it| self.in_register(it)).collect();
-        let passed: Vec<(VReg, Reg)> = match self.function.convention {
-            Convention::Registers => results.into_iter().zip(argument_registers()).collect(),
+        let results = results.iter().map(|&it| source(it));
+        let (address, passed): (Field, Vec<(Field, Reg)>) = match self.function.convention {
+            Convention::Registers => {
+                (self.return_address(), results.zip(argument_registers()).collect())
+            }
             // The address must not be in a register that is restored on the way out.
-            Convention::Stack => [(self.return_address, Reg(1))]
-                .into_iter()
-                .chain(results.into_iter().zip([Reg::R0]))
-                .collect(),
+            Convention::Stack => {
+                let passed =
+                    [(self.return_address(), Reg(1))].into_iter().chain(results.zip([Reg::R0]));
+                (Field::Known(Reg(1).into()), passed.collect())
+            }
             Convention::Interrupt => {
                 self.step(Opcode::Int, [NONE, source(mir::ZERO), NONE]);
                 return;
             }
         };
-        let address = match self.function.convention {
-            Convention::Stack => Field::Known(Reg(1).into()),
-            _ => Field::Open(ra::Operand::reg_use(self.return_address)),
-        };
         self.jump(address, &passed, Transfer::default());
     }
 
-    fn jump(&mut self, target: Field, passed: &[(VReg, Reg)], transfer: Transfer) -> &mut Template {
+    fn jump(
+        &mut self,
+        target: Field,
+        passed: &[(Field, Reg)],
+        transfer: Transfer,
+    ) -> &mut Template {
+        let fixed = passed
+            .iter()
+            .map(|&(value, at)| ra::Operand::reg_fixed_use(self.copy_of(value), physical(at)));
+        let (fixed, arguments) =
+            (fixed.collect::<Vec<_>>(), passed.iter().map(|it| it.1).collect());
         let template = self.step(Opcode::Jmp, [NONE, target, NONE]);
-        template.operands.extend(
-            passed.iter().map(|&(value, at)| ra::Operand::reg_fixed_use(value, physical(at))),
-        );
-        let arguments = passed.iter().map(|it| it.1).collect();
+        template.operands.extend(fixed);
         template
             .step
             .iter_mut()

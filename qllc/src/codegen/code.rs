@@ -232,6 +232,23 @@ impl Code {
         })
     }
 
+    /// Drops the steps that `may_go`, if nothing reads what they write.
+    pub fn drop_unread(&mut self, graph: &Graph, may_go: impl Fn(&Step) -> bool) {
+        let live = self.liveness(graph);
+        for &block in graph.order() {
+            let (steps, mut wanted) = (&mut self.blocks[block].steps, live.at_end[block]);
+            steps.reverse();
+            steps.retain(|step| {
+                let stays = step.defines() & wanted != Registers::NONE || !may_go(step);
+                if stays {
+                    wanted = (wanted - step.defines()) | step.reads();
+                }
+                stays
+            });
+            steps.reverse();
+        }
+    }
+
     /// `transfer` turns the set at a block's end into the one at its start.
     pub fn solve_backward(
         &self,
@@ -283,6 +300,12 @@ impl Code {
         let odds = |target: Block| match loops.innermost(from) {
             _ if self.blocks[target].cold => 0.001,
             Some(inner) if !loops.contains(inner, target) => 0.14,
+            // Most loops are entered.
+            _ if matches!(self.blocks[target].end, End::Jump(next)
+                if loops.innermost(next).is_some_and(|id| !loops.contains(id, target))) =>
+            {
+                4.0
+            }
             _ => 1.0,
         };
         odds(to) / (odds(targets[0]) + odds(targets[1]))

@@ -9,7 +9,7 @@ use cranelift_entity::SecondaryMap;
 use quinix_asm::{Opcode, Reg};
 use std::collections::BTreeMap;
 
-const MOST_PINNED: usize = 24;
+const MOST_PINNED: usize = 28;
 const LARGEST_PINNING_GROUP: usize = 4;
 /// A constant that a call uses less often than this is not worth loading for every recursion.
 const LEAST_PINNED_USE: f32 = 0.2;
@@ -67,11 +67,18 @@ pub fn pin(group: &mut [Code], free: Registers) -> Registers {
         let frequencies = code.frequencies(&graph, &Loops::new(&graph));
         for &block in graph.order() {
             let constants = code.blocks[block].steps.iter().flat_map(costly_constants);
-            constants
-                .filter(|&it| !is_in_frame(it))
-                .for_each(|it| *costs.entry(it).or_default() += frequencies[block]);
+            for constant in constants {
+                // A frame address changes with each call, but its offset does not.
+                let (constant, share) = if let Constant::Frame(offset) = constant {
+                    (Constant::Number(offset), 0.5)
+                } else {
+                    (constant, 1.0)
+                };
+                *costs.entry(constant).or_default() += share * frequencies[block];
+            }
         }
     }
+    costs.remove(&Constant::Number(1));
     let worthy = most_costly_first(costs).into_iter().take_while(|it| it.1 >= LEAST_PINNED_USE);
     let pinned: Vec<(Constant, Reg)> =
         worthy.map(|it| it.0).zip(free.iter()).take(MOST_PINNED).collect();
@@ -88,15 +95,15 @@ struct Need {
     inner: Vec<LoopId>,
     /// With no register here, but with the inner loops doing their best.
     total: Costs,
-    /// The fewest registers with which every constant can have one where it is used.
-    demand: usize,
+    /// Set aside for the constants of the loops inside, which matter more.
+    reserved: Registers,
     /// Neither used nor changed anywhere in the loop.
     free: Registers,
     entries: f32,
 }
 
-/// Loads constants before loops. Uses registers of `spare`, by preference those that are `changed`
-/// anyway, and returns those that it used.
+/// Loads constants before loops. Uses registers of `spare`, and returns those. The `changed` ones
+/// cost nothing more to use.
 pub fn hoist(code: &mut Code, spare: Registers, changed: Registers) -> Registers {
     let graph = code.graph();
     let loops = Loops::new(&graph);
@@ -110,27 +117,19 @@ pub fn hoist(code: &mut Code, spare: Registers, changed: Registers) -> Registers
         let Some(preheader) = code.preheader(&graph, found.header) else { continue };
         let need = std::mem::take(&mut needs[id]);
         let mut held: Vec<(Constant, Reg)> = Vec::new();
-        let mut free = need.free;
+        let mut free = need.free - need.reserved;
         for (constant, cost) in most_costly_first(need.total) {
-            let gain = cost - need.entries;
-            let starves = |inner: &Need| {
-                inner.free.len() <= inner.demand && !inner.total.contains_key(&constant)
-            };
             let is_cheap = |it| {
                 code.convention != Convention::Stack
                     || (Registers::CALLER_SAVED | changed | used).contains(it)
             };
-            let register = (free & (changed | used)).lowest().or(free.lowest());
-            let Some(register) =
-                register.filter(|&it| gain > if is_cheap(it) { 0.0 } else { PRESERVATION_COST })
-            else {
-                break;
+            let pays = |&it: &Reg| {
+                cost - need.entries > if is_cheap(it) { 0.0 } else { PRESERVATION_COST }
             };
-            if !need.inner.iter().any(|&inner| starves(&needs[inner])) {
-                held.push((constant, register));
-                (free, used) = (free - Registers::only(register), used | Registers::only(register));
-                provide(&mut needs, &need.inner, constant, register);
-            }
+            let Some(register) = free.lowest().filter(pays) else { break };
+            held.push((constant, register));
+            (free, used) = (free - Registers::only(register), used | Registers::only(register));
+            provide(&mut needs, &need.inner, constant, register);
         }
         for &block in &found.blocks {
             replace(code.blocks[block].steps.iter_mut(), &held);
@@ -157,8 +156,7 @@ fn provide(
     while let Some(id) = queue.pop() {
         let need = &mut needs[id];
         need.free = need.free - Registers::only(register);
-        need.demand =
-            need.demand.saturating_sub(usize::from(need.total.remove(&constant).is_some()));
+        need.total.remove(&constant);
         queue.extend(&need.inner);
     }
 }
@@ -189,17 +187,19 @@ fn survey(
                     .for_each(|it| *own.entry(it).or_default() += frequencies[block]);
             }
         }
-        need.demand += own.values().filter(|&&cost| cost > need.entries).count();
+        let mut demand = own.values().filter(|&&cost| cost > need.entries).count();
         own.into_iter()
             .for_each(|(constant, cost)| *need.total.entry(constant).or_default() += cost);
         // Loading them would only make the image larger.
         if code.blocks[found.header].cold {
-            (need.total, need.demand) = (Costs::new(), 0);
+            (need.total, demand) = (Costs::new(), 0);
         }
         if let Some(parent) = found.parent.map(|parent| &mut needs[parent]) {
             parent.inner.push(id);
-            (parent.free, parent.demand) =
-                (parent.free & need.free, parent.demand.max(need.demand));
+            parent.free = parent.free & need.free;
+            parent.reserved = parent.reserved
+                | need.reserved
+                | (need.free - need.reserved).iter().take(demand).collect();
             need.total.iter().for_each(|(&it, &cost)| {
                 *parent.total.entry(it).or_default() += cost.min(need.entries)
             });

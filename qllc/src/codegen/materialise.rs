@@ -38,6 +38,7 @@ pub fn constants(code: &mut Code) {
         let mut loader = Loader {
             cache: inherited.unwrap_or_else(empty_cache),
             uses: &uses,
+            pinned: &code.pinned,
             steps: Vec::new(),
             span: None,
         };
@@ -62,6 +63,7 @@ pub fn constants(code: &mut Code) {
 struct Loader<'a> {
     cache: Cache,
     uses: &'a FxHashMap<Constant, u32>,
+    pinned: &'a [(Constant, Reg)],
     steps: Vec<Step>,
     span: Option<Span>,
 }
@@ -101,7 +103,10 @@ impl Loader<'_> {
         match constant.into() {
             Source::Register(register) => Some(register),
             Source::Constant(_) => {
-                self.cache.iter().find(|entry| entry.1 == Some(constant)).map(|entry| entry.0)
+                (self.cache.iter().find(|entry| entry.1 == Some(constant)).map(|entry| entry.0))
+                    .or_else(|| {
+                        self.pinned.iter().find(|entry| entry.0 == constant).map(|entry| entry.1)
+                    })
             }
         }
     }

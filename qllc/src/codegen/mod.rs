@@ -22,7 +22,7 @@ use crate::mir::{Call, Convention, Function, Operand, RoutineId, Symbol};
 use crate::schedule::{self, Group};
 use code::Code;
 use cranelift_entity::EntityRef;
-use quinix_asm::Unit;
+use quinix_asm::{Reg, Unit};
 use registers::Registers;
 
 /// The routines that are needed, by their index. One more node stands for any private routine
@@ -132,8 +132,9 @@ impl Backend<'_> {
         };
         let callees =
             group.members.iter().flat_map(|&member| &self.callees[member]).filter(is_private);
-        let by_callees =
-            callees.filter_map(|&node| self.clobbers[node]).fold(Registers::SCRATCH, |a, b| a | b);
+        let by_callees = callees
+            .filter_map(|&node| self.clobbers[node])
+            .fold(Registers::SCRATCH | Registers::only(Reg::R0), |a, b| a | b);
         let mut changed = codes.iter().fold(by_callees, |changed, code| changed | code.changed());
         // A register that a recursion only reads is not saved around its calls, so must stay intact.
         let read = codes.iter().fold(Registers::NONE, |read, code| read | code.read());

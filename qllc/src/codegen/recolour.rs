@@ -1,9 +1,8 @@
 //! Renames registers after allocation: first to remove moves, then to use the lowest ones.
 //!
-//! regalloc2 splits a value wherever one of its uses wants a fixed register, and spreads values
-//! over all registers. Using few leaves more for constants and for callers, and gives an emulator
-//! fewer to keep up to date. The unit of renaming is a web: the writes and reads of a register
-//! that reach each other.
+//! regalloc2 keeps every move, and spreads values over all registers. Using few leaves more for
+//! constants and for callers, and gives an emulator fewer to keep up to date. The unit of renaming
+//! is a web: the writes and reads of a register that reach each other.
 
 use super::code::{Code, End, Source, Step};
 use super::registers::Registers;
@@ -37,6 +36,7 @@ struct Webs {
 
 pub fn recolour(code: &mut Code) {
     let graph = code.graph();
+    code.drop_unread(&graph, |step| step.opcode == Opcode::Mov);
     let mut webs = Webs::find(code, &graph);
     let frequencies = code.frequencies(&graph, &Loops::new(&graph));
     let mut moves: Vec<(f32, usize, usize)> = Vec::new();

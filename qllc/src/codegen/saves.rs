@@ -36,7 +36,7 @@ pub fn around_calls(code: &mut Code, recursion: Registers) {
     if saved.values().any(|&it| it != Registers::NONE) {
         move_out_of_loops(code, &graph, &saved, &live.at_start);
         drop_repeated_saves(code, &graph);
-        drop_unread_restores(code, &graph);
+        code.drop_unread(&graph, |step| step.opcode == Opcode::Load && kept(step).is_some());
     }
 }
 
@@ -124,20 +124,5 @@ fn drop_repeated_saves(code: &mut Code, graph: &Graph) {
             held = after(held, step);
             !is_repeated
         });
-    }
-}
-
-fn drop_unread_restores(code: &mut Code, graph: &Graph) {
-    let live = code.liveness(graph);
-    for &block in graph.order() {
-        let (steps, mut wanted) = (&mut code.blocks[block].steps, live.at_end[block]);
-        steps.reverse();
-        steps.retain(|step| {
-            let is_unread =
-                step.opcode == Opcode::Load && kept(step).is_some_and(|it| !wanted.contains(it));
-            wanted = (wanted - step.defines()) | step.reads();
-            !is_unread
-        });
-        steps.reverse();
     }
 }

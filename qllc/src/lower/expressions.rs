@@ -80,9 +80,23 @@ impl Builder<'_, '_> {
 
     /// The first operand is the result if its truth is `decisive`.
     fn short_circuit(&mut self, first: &Expr, decisive: bool, second: &Expr) -> Words {
-        let first = self.words(first);
-        let join = self.new_block(first.len());
-        self.leave_if(first[0], decisive, join, &first);
+        let join = self.new_block(first.words as usize);
+        if first.words == 1 && (!decisive || is_zero_or_one(first)) {
+            // The result of leaving early is a constant, so jumps alone can get there.
+            let (leave, stay) = (self.new_block(0), self.new_block(0));
+            if decisive {
+                self.test(first, leave, stay)
+            } else {
+                self.test(first, stay, leave)
+            }
+            self.enter(leave);
+            let result = self.number(decisive.into());
+            self.jump(join, &[result]);
+            self.enter(stay);
+        } else {
+            let first = self.words(first);
+            self.leave_if(first[0], decisive, join, &first);
+        }
         let second = self.words(second);
         self.jump(join, &second);
         self.enter(join)
@@ -159,4 +173,20 @@ impl Builder<'_, '_> {
             self.compute(Opcode::Sub, capacity, low),
         ]
     }
+}
+
+/// Looks only a few levels down, since it is asked at every level of a chain.
+fn is_zero_or_one(expr: &Expr) -> bool {
+    fn within(expr: &Expr, levels: u32) -> bool {
+        match &expr.kind {
+            ExprKind::Unary(op, _) => *op == UnaryOp::Not,
+            ExprKind::Binary(op, ..) => op.is_comparison(),
+            ExprKind::And(_, second) => levels > 0 && within(second, levels - 1),
+            ExprKind::Or(first, second) => {
+                levels > 0 && within(second, levels - 1) && within(first, levels - 1)
+            }
+            _ => false,
+        }
+    }
+    within(expr, 8)
 }

@@ -49,18 +49,21 @@ impl BitOrAssign for Regions {
 pub struct Effects {
     pub reads: Regions,
     pub writes: Regions,
+    /// The callee is part of a recursion, and so leaves its callers in it no register.
+    pub recurses: bool,
 }
 
 impl Effects {
-    pub const NOTHING: Self = Self { reads: Regions::NONE, writes: Regions::NONE };
-    pub const ANYTHING: Self = Self { reads: Regions(u128::MAX), writes: Regions(u128::MAX) };
+    pub const NOTHING: Self = Self { reads: Regions::NONE, writes: Regions::NONE, recurses: false };
+    pub const ANYTHING: Self =
+        Self { reads: Regions(u128::MAX), writes: Regions(u128::MAX), recurses: false };
 
     /// Those of the function's own loads and stores.
     pub fn of(function: &Function, statics: &Statics) -> Self {
         let mut effects = Self::NOTHING;
         if function.convention != Convention::Registers {
             // Its arguments are in its caller's memory.
-            effects = Self { reads: Regions::SHARED, writes: Regions::SHARED };
+            effects = Self { reads: Regions::SHARED, writes: Regions::SHARED, ..effects };
         }
         let aliases = Aliases::new(function, &function.graph(), statics);
         let insts = function.blocks.values().flat_map(|block| &block.insts);
@@ -83,6 +86,10 @@ impl Effects {
     }
 
     pub fn and(self, other: Self) -> Self {
-        Self { reads: self.reads | other.reads, writes: self.writes | other.writes }
+        Self {
+            reads: self.reads | other.reads,
+            writes: self.writes | other.writes,
+            recurses: self.recurses || other.recurses,
+        }
     }
 }

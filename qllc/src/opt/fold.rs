@@ -84,9 +84,14 @@ fn rewrite((opcode, a, b): Formula, formulas: &Formulas) -> Option<Formula> {
             just(Number(u32::from(truth_of_constant(a)? == (opcode == Neq))))
         }
         _ => {
-            let by_first =
-                formula_of(formulas, a).and_then(|inner| combine_first(opcode, inner, a, b));
-            return by_first.or_else(|| combine_second(opcode, a, formula_of(formulas, b)?));
+            let (first, second) = (formula_of(formulas, a), formula_of(formulas, b));
+            if let (Sub, Some((Add, x, p)), Some((Add, y, q))) = (opcode, first, second)
+                && x == y
+            {
+                return Some((Sub, p, q));
+            }
+            let by_first = first.and_then(|inner| combine_first(opcode, inner, a, b));
+            return by_first.or_else(|| combine_second(opcode, a, second?));
         }
     })
 }

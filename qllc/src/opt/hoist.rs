@@ -83,7 +83,7 @@ fn take_invariants(
     context: &Context,
 ) -> Vec<Inst> {
     let traffic = Traffic::of(function, nest, shape, aliases, context);
-    let may_speculate = shape.size(function) <= LARGEST_SPECULATING_LOOP;
+    let may_speculate = shape.size(function) <= LARGEST_SPECULATING_LOOP && !traffic.calls.recurses;
     // A value kept across a call in every pass may cost more than making it again.
     let always_calls = shape
         .insts(function)

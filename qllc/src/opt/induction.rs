@@ -26,7 +26,30 @@ impl<'a> Setup<'a> {
         Value::new(*self.value_count - 1)
     }
 
+    /// A number that is added comes last, so that values a fixed distance apart are seen to be so.
     pub fn compute(&mut self, opcode: Opcode, a: Operand, b: Operand) -> Operand {
+        let ((x, from_a), (y, from_b)) = (self.split(a), self.split(b));
+        let (y, added) = match (opcode, x, y) {
+            (Add, ..) => (y, from_a.wrapping_add(from_b)),
+            (Sub, ..) => (y, from_a.wrapping_sub(from_b)),
+            (Mul, _, ZERO) => (b, from_a.wrapping_mul(from_b)),
+            _ => return self.make(opcode, a, b),
+        };
+        let rest = self.make(opcode, x, y);
+        self.make(Add, rest, Operand::Number(added))
+    }
+
+    /// The operand as the sum of something and a number.
+    pub fn split(&self, operand: Operand) -> (Operand, u32) {
+        match (operand, formula_of(self.formulas, operand)) {
+            (Operand::Number(number), _) => (ZERO, number),
+            (Operand::Address(symbol, offset), _) => (Operand::Address(symbol, 0), offset),
+            (_, Some((Add, rest, Operand::Number(number)))) => (rest, number),
+            _ => (operand, 0),
+        }
+    }
+
+    fn make(&mut self, opcode: Opcode, a: Operand, b: Operand) -> Operand {
         let formula @ (opcode, a, b) = fold((opcode, a, b), self.formulas);
         if let Some(&known) = self.made.get(&formula).or((opcode == Mov).then_some(&a)) {
             return known;

@@ -14,7 +14,9 @@ mod promote;
 mod prover;
 mod reduce;
 mod simplify;
+mod sink;
 mod thread;
+mod unbranch;
 mod unroll;
 mod version;
 
@@ -70,13 +72,14 @@ pub fn optimise(function: &mut Function, context: &Context) {
         run(function, "version", version::loops);
     }
     run(function, "drop assumptions", cleanup::drop_assumptions);
+    run(function, "unbranch", unbranch::choices);
     if loops::exist(function) {
         run(function, "unroll", unroll::partly);
         run(function, "reduce", reduce::strength);
     }
     thread::returns(function);
     addresses::legalise(function, context.statics);
-    loops::normalise(function);
+    sink::computations(function);
     context.check(function, "the last passes");
 }
 

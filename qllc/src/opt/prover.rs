@@ -108,7 +108,7 @@ pub fn remove_proven_tests(function: &mut Function, _: &Context) -> bool {
 }
 
 /// Gives a block to each edge that both follows a test and passes arguments, to hold its facts.
-fn split_telling_edges(function: &mut Function) -> Graph {
+pub fn split_telling_edges(function: &mut Function) -> Graph {
     for block in function.blocks.keys() {
         for index in 0..2 {
             if matches!(&function.blocks[block].exit, Exit::Branch(_, edges) if !edges[index].arguments.is_empty())

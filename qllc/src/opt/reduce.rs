@@ -1,7 +1,7 @@
 //! Makes each value that moves in step with a loop cost one addition, and the loop's test none.
 //!
 //! Such values are grouped by their stride. Each group has one running variable, and its members
-//! are that plus something fixed. Where the number of passes is certain, one group's variable is
+//! are that plus something fixed, or another member plus a number. Where the number of passes is certain, one group's variable is
 //! made to end at zero, so the loop can branch on it directly.
 
 use super::Context;
@@ -25,8 +25,10 @@ struct Group {
 #[derive(Default)]
 struct Plan {
     groups: Vec<Group>,
-    /// Each value, as its group's variable plus something fixed.
+    /// Each value, as a variable or an anchor plus something fixed.
     members: Vec<(Value, Value, Operand)>,
+    /// Sums of the same kind that are made first, for members a known distance apart to share.
+    anchors: Vec<(Value, Value, Operand)>,
     /// The group whose next value is zero when the loop is done.
     counter: Option<Value>,
 }
@@ -136,7 +138,29 @@ fn plan(needed: &[Value], progress: &Progress, passes: Option<Operand>, setup: &
             plan.members.push((value, group.running, setup.compute(Sub, first, group.start)));
         }
     }
+    share_anchors(&mut plan, setup);
     plan
+}
+
+/// One register then serves where each member would need its own.
+fn share_anchors(plan: &mut Plan, setup: &mut Setup) {
+    for index in 0..plan.members.len().min(MOST_MEMBERS) {
+        let (_, running, offset) = plan.members[index];
+        let (common, own) = setup.split(offset);
+        let is_near =
+            |it: &(Value, Value, Operand)| it.1 == running && setup.split(it.2).0 == common;
+        if common.value().is_some() && plan.members[index + 1..].iter().any(is_near) {
+            let anchor = setup.new_value();
+            plan.anchors.push((anchor, running, offset));
+            for member in plan.members.iter_mut().filter(|it| it.1 == running) {
+                if let (base, distance) = setup.split(member.2)
+                    && base == common
+                {
+                    (member.1, member.2) = (anchor, Operand::Number(distance.wrapping_sub(own)));
+                }
+            }
+        }
+    }
 }
 
 /// In halves of an instruction: one that runs only sometimes counts half.
@@ -165,16 +189,19 @@ fn cost_before(
 
 fn cost_after(plan: &Plan, nest: &Nest, shape: Shape) -> usize {
     let additions = plan.members.iter().filter(|member| member.2 != ZERO);
-    2 * plan.groups.len()
+    2 * (plan.groups.len() + plan.anchors.len())
         + additions.map(|member| weight(nest, shape, nest.homes[member.0])).sum::<usize>()
 }
 
 fn apply(function: &mut Function, shape: Shape, plan: &Plan) {
-    let mut members: FxHashMap<Value, Op> = (plan.members.iter())
-        .map(|&(result, running, offset)| {
-            (result, Op::Compute { result, opcode: Add, a: running.into(), b: offset })
-        })
-        .collect();
+    let sum = |&(result, base, b): &(Value, Value, Operand)| Op::Compute {
+        result,
+        opcode: Add,
+        a: base.into(),
+        b,
+    };
+    let mut members: FxHashMap<Value, Op> =
+        plan.members.iter().map(|member| (member.0, sum(member))).collect();
     for &block in shape.blocks {
         for inst in &mut function.blocks[block].insts {
             if let Some(op) = inst.op.results().first().and_then(|result| members.remove(result)) {
@@ -190,6 +217,10 @@ fn apply(function: &mut Function, shape: Shape, plan: &Plan) {
             header.insts.insert(0, Inst { op, span: header.exit_span });
         }
     }
+    let header = &mut function.blocks[shape.header];
+    let anchors =
+        plan.anchors.iter().map(|anchor| Inst { op: sum(anchor), span: header.exit_span });
+    header.insts.splice(0..0, anchors);
     for group in &plan.groups {
         function.blocks[shape.header].parameters.push(group.running);
         let (a, b) = (group.running.into(), group.stride);

@@ -3,7 +3,7 @@
 
 use super::Context;
 use super::induction::{certain_passes, plan_loops};
-use super::loops::{Nest, Shape, finish_copying, redirect};
+use super::loops::{Nest, Shape, finish_copying};
 use crate::mir::{Block, BlockData, Edge, Exit, Function, Op, Operand};
 use quinix_asm::Opcode;
 
@@ -51,26 +51,36 @@ pub fn partly(function: &mut Function, _: &Context) -> bool {
 
 /// Runs `groups` passes of a loop with several bodies, and leaves the `rest` to the original.
 fn unroll(function: &mut Function, shape: Shape, groups: Operand, rest: Operand) {
-    let (remaining, cold) = (function.new_value(), function.blocks[shape.header].cold);
-    let new_block = |function: &mut Function, exit| {
-        function.blocks.push(BlockData { cold, ..BlockData::new(exit) })
-    };
     let copies: Vec<(Block, Block)> = (0..FACTOR).map(|_| shape.copy(function)).collect();
     let (staying, leaving) = latch_edges(function, shape.header, shape.latch);
-    let finish = new_block(function, Exit::Branch(rest, [staying.clone(), leaving]));
-    for (index, &(_, latch)) in copies.iter().enumerate() {
-        let onward = Edge { target: copies[(index + 1) % copies.len()].0, ..staying.clone() };
-        function.blocks[latch].exit = if index + 1 < copies.len() {
-            Exit::Jump(onward)
-        } else {
-            let (a, b) = (remaining.into(), Operand::Number(u32::MAX));
-            function.push(latch, Op::Compute { result: remaining, opcode: Opcode::Add, a, b });
-            Exit::Branch(remaining.into(), [onward, Edge::to(finish)])
-        };
+    let to = |target| Edge { target, ..staying.clone() };
+    for pair in copies.windows(2) {
+        function.blocks[pair[0].1].exit = Exit::Jump(to(pair[1].0));
     }
+    let (first, last) = (copies[0].0, copies[copies.len() - 1].1);
+    let finish = function
+        .blocks
+        .push(BlockData::new(Exit::Branch(rest, [staying.clone(), leaving.clone()])));
+    count_down(function, shape.preheader, last, groups, [to(first), Edge::to(finish)]);
+    count_down(function, shape.preheader, shape.latch, rest, [staying, leaving]);
     let entry = function.blocks[shape.preheader].exit.edges()[0].clone();
-    let start = new_block(function, Exit::Jump(entry.clone()));
-    redirect(function, start, shape.header, copies[0].0);
-    function.push(start, Op::copy(remaining, groups));
-    function.blocks[shape.preheader].exit = Exit::Branch(groups, [Edge::to(start), entry]);
+    function.blocks[shape.preheader].exit =
+        Exit::Branch(groups, [Edge { target: first, ..entry.clone() }, entry]);
+}
+
+/// Makes `latch` take the first edge until it has run `passes` times.
+fn count_down(
+    function: &mut Function,
+    preheader: Block,
+    latch: Block,
+    passes: Operand,
+    edges: [Edge; 2],
+) {
+    let result = function.new_value();
+    function.push(preheader, Op::copy(result, passes));
+    function.push(
+        latch,
+        Op::Compute { result, opcode: Opcode::Add, a: result.into(), b: Operand::Number(u32::MAX) },
+    );
+    function.blocks[latch].exit = Exit::Branch(result.into(), edges);
 }

@@ -36,7 +36,9 @@ pub fn loops(function: &mut Function, _: &Context) -> bool {
         tests.sort_unstable();
         tests.dedup();
         tests.retain(|&(comparison, truth)| !prover.holds(comparison, truth, shape.preheader));
-        let is_too_large = shape.size(function) > LARGEST_VERSIONED_LOOP && !tests.is_empty();
+        let is_too_large = (shape.size(function) > LARGEST_VERSIONED_LOOP
+            || shape.has_calls(function))
+            && !tests.is_empty();
         let may_be_brief =
             nest.exits(function, shape).len() > 1 && tests.len() > MOST_TESTS_BEFORE_EARLY_EXIT;
         let is_safe = all_hold(&tests, setup);

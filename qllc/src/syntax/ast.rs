@@ -44,6 +44,8 @@ pub struct Tags {
     pub export: bool,
     pub external: bool,
     pub interrupt: bool,
+    /// These two count only in the library.
+    pub noinline: bool,
     pub raw: bool,
 }
 

@@ -19,8 +19,7 @@ namespace system {
   .export .raw function alloc(size: byte): * byte {
     var device = _device;
     if (!device) {
-      std::heap = std::heap || _spare_memory();
-      return std::alloc(size);
+      return _alloc_without_device(size);
     }
     device->allocate = size;
     return <unsafe * byte>device->allocate;
@@ -31,13 +30,18 @@ namespace system {
     if (device) {
       device->free = pointer;
     } else {
-      std::dealloc(pointer);
+      _dealloc_without_device(pointer);
     }
   }
 
-  // Between the frame buffer and the stack, or above the stack if the image reaches that far.
-  // The library's globals are the last words of the image.
-  .raw function _spare_memory(): * byte {
-    return <unsafe * byte>(<byte>&std::heap < 0x9F000 ? 0xA0000 : 0x100000);
+  // The heap goes between the frame buffer and the stack, or above the stack if the image reaches
+  // that far. The library's globals are the last words of the image.
+  .noinline .raw function _alloc_without_device(size: byte): * byte {
+    std::heap = std::heap || <unsafe * byte>(<byte>&std::heap < 0x9F000 ? 0xA0000 : 0x100000);
+    return std::alloc(size);
+  }
+
+  .noinline function _dealloc_without_device(pointer: * byte): void {
+    std::dealloc(pointer);
   }
 }

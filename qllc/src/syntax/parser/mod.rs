@@ -287,6 +287,7 @@ impl<'s> Parser<'s> {
                 "export" => tags.export = true,
                 "extern" => tags.external = true,
                 "interrupt" => tags.interrupt = true,
+                "noinline" => tags.noinline = true,
                 "raw" => tags.raw = true,
                 _ => {}
             }
