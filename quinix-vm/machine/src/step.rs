@@ -32,7 +32,7 @@ impl Cpu {
 pub enum Pause {
     /// The deadline was reached.
     Deadline,
-    /// The observer asked for it, after a jump.
+    /// The observer asked for it.
     Arrived,
     Halt,
     Wait,
@@ -56,6 +56,12 @@ pub trait Observer {
 
     #[inline(always)]
     fn fell_through(&mut self, ip: u32) {}
+
+    /// Whether to pause now that the next instruction is at `ip`.
+    #[inline(always)]
+    fn stops_at(&self, ip: u32) -> bool {
+        false
+    }
 
     /// A load or store is about to use this virtual address.
     #[inline(always)]
@@ -207,6 +213,9 @@ fn interpret(
             None => break Pause::Fault(Fault::InvalidInstruction(word)),
         }
         budget -= 1;
+        if observer.stops_at(ip) {
+            break Pause::Arrived;
+        }
     };
     cpu.ip = ip;
     (budget, pause)

@@ -89,11 +89,14 @@ impl Cache {
 
         let region = Arc::new(region);
         for address in &region.source.instructions {
-            space.profile.places.entry(*address).and_modify(|place| place.heat = 0);
+            space
+                .profile
+                .places
+                .entry(*address)
+                .and_modify(|place| (place.heat, place.entry) = (0, None));
         }
         for (door, ip) in region.ports.doors.iter().map(|door| door.ip).enumerate() {
-            space.profile.places.entry(ip).or_default().entry =
-                Some(Entry { region: region.clone(), door });
+            space.profile.add_entry(ip, Entry { region: region.clone(), door });
         }
         space.regions.push(region.clone());
         region.translated.iter().for_each(|range| memory.set_mark(range.clone(), CODE, true));

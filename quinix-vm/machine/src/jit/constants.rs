@@ -1,14 +1,25 @@
 //! Finds the registers that hold one number whenever a block is entered.
 //!
-//! QPU code keeps its constants and branch targets in registers, often loaded long before a
-//! region starts. So besides what follows from the code, a loop assumes those that were always
-//! seen to hold a nearby `constant`. The translator checks each on any edge where it may not hold.
+//! QPU code keeps its constants, branch targets and base addresses in registers, often loaded long
+//! before a region starts. So besides what follows from the code, a loop assumes that the registers
+//! it only reads are what they were always seen to be. The translator checks each assumption on any
+//! edge where it may not hold.
 
 use super::flow::{Flow, Summary};
 use super::plan::{Action, Block, BlockId, End, Operand, Plan, Register, RegisterSet};
 use crate::alu;
 use crate::step::REGISTERS;
 use quinix_asm::Opcode;
+
+const LONGEST_LINK: u32 = 1 << 12;
+
+/// The fact that `follower` is `leader + offset`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Link {
+    pub follower: Register,
+    pub leader: Register,
+    pub offset: u32,
+}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Fact {
@@ -41,6 +52,33 @@ pub fn at_entries(plan: &Plan, flows: &[Flow]) -> Vec<Vec<(Register, u32)>> {
             .collect()
     };
     solver.facts.iter().enumerate().map(numbers).collect()
+}
+
+/// The registers that the loop at `id` only reads and that kept their distance from another such.
+/// A compiler that hoists `base + 1` and `base + 2` out of a loop makes them; knowing of it lets
+/// their accesses share a check and a host register.
+pub fn links_at(plan: &Plan, flows: &[Flow], id: BlockId, known: RegisterSet) -> Vec<Link> {
+    let (Some(sample), body) = (&plan.blocks[id].sample, flows[id].body) else {
+        return Vec::new();
+    };
+    let moving =
+        (body.read & !body.written & !known).iter().filter(|&it| sample.steady(it).is_none());
+    let (mut leaders, mut links) = (Vec::new(), Vec::new());
+    for follower in moving {
+        let link_to = |&leader: &Register| {
+            let offset = sample.distance(follower, leader)?;
+            ((offset as i32).unsigned_abs() < LONGEST_LINK).then_some(Link {
+                follower,
+                leader,
+                offset,
+            })
+        };
+        match leaders.iter().find_map(link_to) {
+            Some(link) => links.push(link),
+            None => leaders.push(follower),
+        }
+    }
+    links
 }
 
 struct Solver<'a> {
@@ -105,13 +143,15 @@ impl Solver<'_> {
         if self.facts[id].is_none() && id == 0 {
             invariant |= invariant_in(self.whole());
         }
+        // A loop with none around it may have been run just once, so its arguments have had no chance
+        // to change. It trusts only what the code shows to be a constant.
+        let is_nested = self.flows[id].depth > 1;
+        let is_trusted =
+            |register, number| is_nested || self.plan.constants.contains(&(register, number));
         for (register, fact) in facts.iter_mut().enumerate() {
             *fact = match sample.steady(register) {
                 Some(number) if *fact == Fact::Number(number) => *fact,
-                Some(number)
-                    if invariant.contains(register)
-                        && self.plan.constants.contains(&(register, number)) =>
-                {
+                Some(number) if invariant.contains(register) && is_trusted(register, number) => {
                     Fact::Number(number)
                 }
                 _ => Fact::Unknown,

@@ -1,6 +1,7 @@
 //! Makes a [`Plan`]: follows the profile from a hot address, busiest edges first, through whole
 //! loops, their callees and the returns from them.
 
+use super::graph;
 use super::plan::{
     Action, Block, BlockId, Condition, Edge, End, Jump, Op, Operand, Plan, Register,
 };
@@ -78,7 +79,7 @@ pub fn discover(survey: &Survey, root: u32) -> (Plan, Source) {
             survey.profile.places.get(&address).is_some_and(|it| it.entry.is_some())
         });
     }
-    let blocks = order(walk.blocks(root));
+    let blocks = graph::arrange(walk.blocks(root));
     let source = walk.source;
     let code = source.ranges();
     let constants = constants_around(&code, bus);
@@ -318,73 +319,6 @@ impl<'a> Walk<'a> {
         let sample = place.and_then(|place| place.sample.as_deref()).cloned();
         Block { start, ops, end, is_entry: place.is_some_and(|place| place.is_landing), sample }
     }
-}
-
-/// Sorts blocks, of which the first is the root, into reverse postorder, and finds their loops.
-fn order(blocks: Vec<Block>) -> Vec<Block> {
-    let order = postorder(&blocks, outermost_head(&blocks));
-    let mut ids = vec![None; blocks.len()];
-    order.iter().rev().enumerate().for_each(|(new, &old)| ids[old] = Some(new));
-    let mut blocks: Vec<_> =
-        ids.iter().zip(blocks).filter_map(|(&id, block)| Some((id?, block))).collect();
-    blocks.sort_unstable_by_key(|&(id, _)| id);
-    let mut blocks: Vec<Block> = blocks.into_iter().map(|(_, block)| block).collect();
-
-    let mut counts = vec![0; blocks.len()];
-    for edge in blocks.iter_mut().flat_map(|block| block.end.edges_mut()) {
-        edge.to = edge.to.and_then(|old| ids[old]);
-        edge.to.into_iter().for_each(|to| counts[to] += edge.count);
-    }
-    blocks[0].is_entry = true;
-    for id in 0..blocks.len() {
-        // The profile does not count running on, so that edge gets the count of its block.
-        if let End::Next(edge) = &mut blocks[id].end {
-            edge.count = counts[id].max(1);
-            edge.to.into_iter().for_each(|to| counts[to] += edge.count);
-        }
-        for head in blocks[id].successors().filter(|&to| to <= id).collect::<Vec<_>>() {
-            blocks[head].is_entry = true;
-        }
-    }
-    blocks
-}
-
-/// Where to start so that loops nest as they did in the source: the root is often deep inside.
-/// Takes the least travelled target of a backward jump from which the root can be reached.
-fn outermost_head(blocks: &[Block]) -> BlockId {
-    let mut predecessors = vec![Vec::new(); blocks.len()];
-    for (id, block) in blocks.iter().enumerate() {
-        block.successors().for_each(|to| predecessors[to].push(id));
-    }
-    let mut reaches_root = vec![false; blocks.len()];
-    let mut stack = predecessors[0].clone();
-    while let Some(id) = stack.pop() {
-        if !std::mem::replace(&mut reaches_root[id], true) {
-            stack.extend(&predecessors[id]);
-        }
-    }
-    let backward = blocks
-        .iter()
-        .flat_map(|block| block.end.edges().filter(|edge| edge.address <= block.start));
-    let heads = backward.filter(|edge| edge.to.is_some_and(|to| reaches_root[to]));
-    heads.min_by_key(|edge| (edge.count, edge.address)).and_then(|edge| edge.to).unwrap_or(0)
-}
-
-fn postorder(blocks: &[Block], start: BlockId) -> Vec<BlockId> {
-    let mut seen = vec![false; blocks.len()];
-    seen[start] = true;
-    let mut stack = vec![(start, blocks[start].successors())];
-    let mut order = Vec::new();
-    while let Some((id, successors)) = stack.last_mut() {
-        match successors.find(|&to| !std::mem::replace(&mut seen[to], true)) {
-            Some(to) => stack.push((to, blocks[to].successors())),
-            None => {
-                order.push(*id);
-                stack.pop();
-            }
-        }
-    }
-    order
 }
 
 fn constants_around(code: &[Range<u32>], bus: &Bus) -> FxHashSet<(Register, u32)> {

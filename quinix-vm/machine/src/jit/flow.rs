@@ -1,6 +1,7 @@
 //! What the translator needs to know ahead of each block: the loops, the cycles to the next test
 //! of the budget, and what will become of each register.
 
+use super::graph;
 use super::plan::{Action, Block, BlockId, Op, Operand, Plan, Register, RegisterSet};
 use crate::step::REGISTERS;
 use quinix_asm::Opcode;
@@ -22,6 +23,8 @@ pub struct Flow {
     pub tests_budget: bool,
     /// The number of loops that it is in.
     pub depth: u32,
+    /// The head of the innermost of them.
+    pub head: Option<BlockId>,
     /// Empty unless it is the head of a loop.
     pub body: Summary,
     /// Overwritten before anything can see them.
@@ -110,22 +113,14 @@ impl Summary {
     }
 }
 
-/// A loop is the blocks, from its head on, that lead to an edge back to the head.
 fn find_loops(plan: &Plan, flows: &mut [Flow]) {
     let summaries: Vec<Summary> = plan.blocks.iter().map(Summary::of).collect();
-    let mut predecessors = vec![Vec::new(); flows.len()];
-    for (id, block) in plan.blocks.iter().enumerate() {
-        block.successors().for_each(|to| predecessors[to].push(id));
-    }
-    let mut last_found_in = vec![None; flows.len()];
+    let predecessors = graph::predecessors(&plan.blocks);
     for head in 0..flows.len() {
-        let mut stack: Vec<BlockId> = predecessors[head].clone();
-        while let Some(id) = stack.pop() {
-            if id >= head && last_found_in[id].replace(head) != Some(head) {
-                flows[head].body = flows[head].body.union(summaries[id]);
-                flows[id].depth += 1;
-                stack.extend(&predecessors[id]);
-            }
+        for id in graph::loop_at(head, &predecessors) {
+            flows[head].body = flows[head].body.union(summaries[id]);
+            flows[id].depth += 1;
+            flows[id].head = Some(head);
         }
     }
 }

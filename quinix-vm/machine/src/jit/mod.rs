@@ -13,6 +13,7 @@ mod cache;
 mod constants;
 mod discover;
 mod flow;
+mod graph;
 #[allow(unsafe_code)]
 mod native;
 mod plan;
@@ -129,8 +130,8 @@ impl Jit {
         let Some(place) = places.get_mut(&cpu.ip).filter(|place| place.is_hot(*threshold)) else {
             return;
         };
-        // If a compilation from here has not made this an entry, control must be coming from outside.
-        place.is_landing |= place.attempts > 0 || self.is_eager;
+        // If compiling from here once has not made this an entry, control must come from outside.
+        place.is_landing |= place.entry.is_none() && place.attempts > 0 || self.is_eager;
         (place.heat, place.attempts) = (0, place.attempts + 1);
 
         let space = self.cache.current();
@@ -169,9 +170,10 @@ impl Jit {
             let Some(Entry { region, door: index }) = &place.entry else { break true };
             let door = &region.ports.doors[*index];
             let registers = &Frame::of(bus).registers;
-            if door.constants.iter().any(|&(register, value)| registers[register] != value) {
+            if !door.admits(registers) {
                 place.take_sample(registers);
                 place.heat = place.heat.saturating_add(SURPRISE_HEAT);
+                profile.grace = grace;
                 break false;
             }
             let budget = horizon.saturating_sub(bus.cycles) as i32;

@@ -25,7 +25,8 @@ pub struct Frame {
     bus: *mut Bus,
     /// The target of a jump that left the region.
     pub ip: u32,
-    _padding: u32,
+    /// Kept here except while compiled code itself runs.
+    budget: i32,
     /// Last, so that the highest registers are within a short displacement of word 0.
     pub registers: [u32; REGISTERS],
 }
@@ -35,6 +36,7 @@ const _: () = assert!(size_of::<Frame>() <= 4 * SCRATCH_WORDS);
 impl Frame {
     /// Where the fields are, in bytes from word 0.
     pub const BUS: i32 = Self::START + offset_of!(Self, bus) as i32;
+    pub const BUDGET: i32 = Self::START + offset_of!(Self, budget) as i32;
     pub const IP: i32 = Self::START + offset_of!(Self, ip) as i32;
     pub const REGISTERS: i32 = Self::START + offset_of!(Self, registers) as i32;
     const START: i32 = -(size_of::<Self>() as i32);
@@ -79,17 +81,17 @@ impl Code {
     /// Enters by `door`, and gives the exit that was taken and what is left of `budget`.
     /// `bus` must be the one that the plan was made for.
     pub fn call(&self, bus: &mut Bus, door: usize, budget: i32) -> (usize, i32) {
-        type Function = unsafe extern "C" fn(memory: *mut u32, door: u32, budget: i32) -> u64;
-        let memory = bus.memory.base();
-        let bus: *mut Bus = bus;
+        type Function = unsafe extern "C" fn(memory: *mut u32, door: u32) -> u32;
+        let (memory, pointer) = (bus.memory.base(), &raw mut *bus);
         // SAFETY: by the invariant this is a function of that type. It touches only the frame and
         // words within the plan's windows, which lie inside this bus's memory as a JIT serves one
         // bus only, and the memory's size is fixed. No reference to either is alive meanwhile.
-        let result = unsafe {
-            (*memory.cast::<Frame>().sub(1)).bus = bus;
-            std::mem::transmute::<*const u8, Function>(self.0.as_ptr())(memory, door as u32, budget)
+        let exit = unsafe {
+            let frame = memory.cast::<Frame>().sub(1);
+            ((*frame).bus, (*frame).budget) = (pointer, budget);
+            std::mem::transmute::<*const u8, Function>(self.0.as_ptr())(memory, door as u32)
         };
-        ((result >> 32) as usize, result as i32)
+        (exit as usize, Frame::of(bus).budget)
     }
 }
 

@@ -22,6 +22,7 @@ pub struct Plan {
     pub constants: FxHashSet<(Register, u32)>,
 }
 
+#[derive(Clone)]
 pub struct Block {
     pub start: u32,
     pub ops: Vec<Op>,

@@ -11,11 +11,15 @@ pub const MAX_TARGETS: usize = 128;
 /// After its first few visits, a place has its registers sampled once in this many.
 const SAMPLE_INTERVAL: u32 = 16;
 
+const FILTER_LENGTH: usize = 4096;
+
 #[derive(Default)]
 pub struct Profile {
     pub places: FxHashMap<u32, Place>,
     pub jumps: FxHashMap<u32, JumpCounts>,
     pub accesses: FxHashMap<u32, Touched>,
+    /// A quick test of where `places` may have an entry, by the low bits of the address.
+    entry_filter: Vec<bool>,
     /// How many more arrivals add no heat, as they are just the way back to compiled code.
     pub grace: u32,
     /// The heat at which a place is to be compiled; `None` while the compiler is busy.
@@ -40,7 +44,9 @@ pub struct Place {
 #[derive(Clone)]
 pub struct Sample {
     first: [u32; REGISTERS],
-    changed_bits: [u32; REGISTERS],
+    /// A hash of each one's differences from `first`: 0 if it never moved, and the same for two
+    /// that always moved together.
+    motion: [u32; REGISTERS],
 }
 
 #[derive(Default)]
@@ -68,10 +74,10 @@ impl Place {
 
     pub fn take_sample(&mut self, registers: &[u32]) {
         let registers: &[u32; REGISTERS] = registers.first_chunk().expect("all the registers");
-        let new = || Box::new(Sample { first: *registers, changed_bits: [0; REGISTERS] });
-        let Sample { first, changed_bits } = &mut **self.sample.get_or_insert_with(new);
-        for (changed, (first, now)) in changed_bits.iter_mut().zip(first.iter().zip(registers)) {
-            *changed |= first ^ now;
+        let new = || Box::new(Sample { first: *registers, motion: [0; REGISTERS] });
+        let Sample { first, motion } = &mut **self.sample.get_or_insert_with(new);
+        for (motion, (first, now)) in motion.iter_mut().zip(first.iter().zip(registers)) {
+            *motion = motion.wrapping_mul(0x9E37_79B1).wrapping_add(now.wrapping_sub(*first));
         }
     }
 }
@@ -79,7 +85,13 @@ impl Place {
 impl Sample {
     /// The register's value, if it was always the same.
     pub fn steady(&self, register: usize) -> Option<u32> {
-        (self.changed_bits[register] == 0).then_some(self.first[register])
+        (self.motion[register] == 0).then_some(self.first[register])
+    }
+
+    /// `follower - leader`, if it was always the same.
+    pub fn distance(&self, follower: usize, leader: usize) -> Option<u32> {
+        let distance = self.first[follower].wrapping_sub(self.first[leader]);
+        (self.motion[follower] == self.motion[leader]).then_some(distance)
     }
 }
 
@@ -128,6 +140,12 @@ impl Profile {
         self.threshold.is_some_and(|threshold| place.is_hot(threshold))
     }
 
+    pub fn add_entry(&mut self, address: u32, entry: Entry) {
+        self.places.entry(address).or_default().entry = Some(entry);
+        self.entry_filter.resize(FILTER_LENGTH, false);
+        self.entry_filter[address as usize % FILTER_LENGTH] = true;
+    }
+
     /// Forgets the instruction at `address`, which is now another.
     pub fn forget(&mut self, address: u32) {
         self.jumps.remove(&address);
@@ -146,6 +164,13 @@ impl Observer for Profile {
             counts.targets.push((target, 1));
         }
         self.arrive(target, registers)
+    }
+
+    /// The head of a loop need not be the target of any jump in it.
+    #[inline(always)]
+    fn stops_at(&self, ip: u32) -> bool {
+        self.entry_filter.get(ip as usize % FILTER_LENGTH) == Some(&true)
+            && self.places.get(&ip).is_some_and(|place| place.entry.is_some())
     }
 
     #[inline(never)]

@@ -1,5 +1,6 @@
 //! A compiled region: host code, the ways into it, and what each way out means.
 
+use super::constants::Link;
 use super::discover::Source;
 use super::native::Code;
 use super::plan::Register;
@@ -30,6 +31,17 @@ pub struct Door {
     pub reach: i32,
     /// The values that these registers must have.
     pub constants: Vec<(Register, u32)>,
+    pub links: Vec<Link>,
+}
+
+impl Door {
+    pub fn admits(&self, registers: &[u32]) -> bool {
+        let holds = |link: &Link| {
+            registers[link.follower] == registers[link.leader].wrapping_add(link.offset)
+        };
+        self.constants.iter().all(|&(register, value)| registers[register] == value)
+            && self.links.iter().all(holds)
+    }
 }
 
 /// A way out. The code has stored all registers but `constants`.

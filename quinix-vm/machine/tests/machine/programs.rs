@@ -213,6 +213,11 @@ const IDIOMS: &[&str] = &[
     "and r60 X r62, constant r61 @.kept, jz r60 r61, mov X Y, @.kept:, add X X r59",
     "load X P, and r60 X r62, constant r61 @.kept, jz r60 r61, add r60 P r59, load Y r60, @.kept:",
     "add P P r62",
+    "add r47 r47 r62, and r44 r47 r59, add r44 r44 P, constant r61 7, shr r60 r47 r61, add r45 r44 r60, mov r46 r59, \
+     constant r49 @.again, @.again:, add r60 r44 r46, load X r60, add r60 r45 r46, store r60 Y, sub r46 r46 r62, jnz r46 r49",
+    "sub r45 X r62, constant r61 9, lt r60 r45 r61, constant r61 @.out, jz r60 r61, constant r61 0x7FF8, add r60 r61 X, \
+     load Y r60, @.out:, constant r61 15, add X X r62, and X X r61",
+    "constant r61 0, eq Y X r61, constant r61 @.zero, jz X r61, store P Y, @.zero:, add X X r62, and X X r62",
     "add X X r62, and r60 X r62, constant r61 0x1800, mul r60 r60 r61, add r60 r60 P, store r60 X, load Y r60",
     "constant r48 1, add r47 r47 r62, constant r61 6, shr r60 r47 r61, add r48 r48 r60, mov r46 r59, constant r49 @.again, \
      @.again:, add Y Y r48, sub r46 r46 r62, jnz r46 r49",

@@ -214,12 +214,21 @@ impl<'a> Translator<'a> {
             Content::Held { value, offset } if self.type_of(value) == I32 => (value, offset),
             Content::Held { .. } | Content::Stored => return None,
         };
-        let largest = self.largest(value);
-        if let Some(last) = offset.checked_add(largest)
-            && let [window] = windows.between(offset, last)
-            && let (Some(physical), true) = (window.translate(offset), window.contains(last))
-        {
-            return Some(Shortcut::Bounded { base: value, physical, largest });
+        // The guest may have tested another sum of the same value.
+        let (root, total) = self.regroup(value, offset);
+        let tested = self.state.bounds.iter().filter_map(|&(other, _)| {
+            let (other_root, added) = self.regroup(other, 0);
+            (other_root == root).then_some((other, total.wrapping_sub(added)))
+        });
+        let bounded = [(value, offset)].into_iter().chain(tested).find_map(|(base, first)| {
+            let largest = self.largest(base);
+            let last = first.checked_add(largest)?;
+            let window =
+                windows.between(first, first).first().filter(|window| window.contains(last))?;
+            Some(Shortcut::Bounded { base, physical: window.translate(first)?, largest })
+        });
+        if bounded.is_some() {
+            return bounded;
         }
 
         let (base, offset) = self.base_of(value, offset);
@@ -339,11 +348,13 @@ impl<'a> Translator<'a> {
 
     /// Calls `helper`, and if it refuses, leaves the instruction at `ip` to the interpreter.
     fn call(&mut self, helper: Helper, [first, second]: [Value; 2], ip: u32) -> Value {
-        let bus = self.at.ins().load(I64, TRUSTED, self.memory, Frame::BUS);
-        let callee = self.at.ins().iconst(I64, helper as usize as i64);
-        let call =
-            self.at.ins().call_indirect(self.helper_signature, callee, &[bus, first, second]);
-        let result = self.at.func.dfg.first_result(call);
+        let result = self.with_all_stored(|this| {
+            let bus = this.at.ins().load(I64, TRUSTED, this.memory, Frame::BUS);
+            let callee = this.at.ins().iconst(I64, helper as usize as i64);
+            let call =
+                this.at.ins().call_indirect(this.helper_signature, callee, &[bus, first, second]);
+            this.at.func.dfg.first_result(call)
+        });
         let is_refused = self.at.ins().icmp_imm_u(IntCC::Equal, result, i64::from(REFUSED));
         self.exit_if(is_refused, ip, Reason::Interpret);
         result

@@ -29,8 +29,18 @@ impl Translator<'_> {
                     offset: a_offset.wrapping_add(b_offset),
                 };
             }
-            (Mul, [Some(factor), _]) => self.times(b, factor),
-            (Mul, [_, Some(factor)]) => self.times(a, factor),
+            (Sub, [None, None]) => {
+                let [(a, a_offset), (b, b_offset)] = [a, b].map(|operand| self.terms(operand));
+                let offset = a_offset.wrapping_sub(b_offset);
+                return match a == b {
+                    true => Content::Known(offset),
+                    false => Content::Held { value: self.bitwise(Sub, a, b), offset },
+                };
+            }
+            (Mul, [Some(factor), _] | [_, Some(factor)]) => {
+                let value = self.value(if known[0].is_some() { b } else { a }, I32);
+                self.times(value, factor)
+            }
             (Div | Mod | Sdiv | Smod, _) => self.divide(opcode, a, b),
             (Fadd | Fsub | Fmul | Fdiv | Feq | Flt | Fgt | Ftoi, _) => {
                 self.compute_floats(opcode, a, b)
@@ -60,14 +70,17 @@ impl Translator<'_> {
         inner.map_or((value, offset), |(value, more)| (value, offset.wrapping_add(more)))
     }
 
-    fn plus(&mut self, operand: Operand, number: u32) -> Content {
+    pub(super) fn plus(&mut self, operand: Operand, number: u32) -> Content {
+        if let Some(known) = self.state.content(operand).known() {
+            return Content::Known(known.wrapping_add(number));
+        }
         let (value, offset) = self.terms(operand);
         Content::Held { value, offset: offset.wrapping_add(number) }
     }
 
-    fn times(&mut self, operand: Operand, factor: u32) -> Value {
-        let value = self.value(operand, I32);
+    pub(super) fn times(&mut self, value: Value, factor: u32) -> Value {
         match factor {
+            1 => value,
             _ if factor.is_power_of_two() => {
                 self.at.ins().ishl_imm_u(value, i64::from(factor.ilog2()))
             }
@@ -203,6 +216,18 @@ impl Translator<'_> {
     ) -> Value {
         let value = self.value(operand, I32);
         self.at.ins().icmp_imm_u(condition, value, i64::from(number))
+    }
+
+    /// If `value` is the comparison of `subject` with zero: whether it is 1 when that is zero.
+    pub(super) fn tests_for_zero(&self, value: Value, subject: Value) -> Option<bool> {
+        match self.comparison_behind(value)? {
+            InstructionData::IntCompare {
+                cond: cond @ (IntCC::Equal | IntCC::NotEqual),
+                args: [a, b],
+                ..
+            } => (a == subject && self.constant(b) == Some(0)).then_some(cond == IntCC::Equal),
+            _ => None,
+        }
     }
 
     /// A value and the largest it can be, if that follows from `tested` being zero or not.

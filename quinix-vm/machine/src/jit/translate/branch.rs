@@ -121,6 +121,14 @@ impl Translator<'_> {
         if is_zero || self.largest(tested) == 1 {
             self.state.learn(operand, u32::from(!is_zero));
         }
+        for register in 0..REGISTERS {
+            if let Content::Held { value, offset: 0 } = self.state.registers[register]
+                && let Some(is_true_on_zero) = self.tests_for_zero(value, tested)
+            {
+                self.state.registers[register] =
+                    Content::Known((is_true_on_zero == is_zero).into());
+            }
+        }
         self.state.bounds.extend(self.bound_from(tested, is_zero));
     }
 
@@ -173,26 +181,28 @@ impl Translator<'_> {
             return None;
         }
 
-        let uncharged = self.state.uncharged;
         let is_taken = self.test(tested, condition.jumps_on_zero);
-        let mut pick = |this: &mut Self, value_of: &dyn Fn(&mut Self) -> Value| {
+        for register in changed {
             let [taken, fallen] = sides.each_mut().map(|side: &mut State| {
-                std::mem::swap(&mut this.state, side);
-                let value = value_of(this);
-                std::mem::swap(&mut this.state, side);
+                std::mem::swap(&mut self.state, side);
+                let value = self.value(Operand::Register(register), I32);
+                std::mem::swap(&mut self.state, side);
                 value
             });
-            if taken == fallen { taken } else { this.at.ins().select(is_taken, taken, fallen) }
-        };
-        for register in changed {
-            let value = pick(self, &|this| this.value(Operand::Register(register), I32));
-            self.state.registers[register] = Content::of(value);
+            self.state.registers[register] =
+                Content::of(self.at.ins().select(is_taken, taken, fallen));
         }
-        self.state.budget = pick(self, &|this| {
-            this.charge_down_to(uncharged);
-            this.state.budget
-        });
+        // Arithmetic keeps the wait for one budget after another shorter than a select would.
+        let extra = sides[0].uncharged - self.state.uncharged;
+        if extra != 0 {
+            let is_shorter = self.test(tested, condition.jumps_on_zero == (extra < 0));
+            let is_shorter = self.at.ins().uextend(I32, is_shorter);
+            let refund = self.times(is_shorter, extra.unsigned_abs());
+            self.state.budget = self.at.ins().iadd(self.state.budget, refund);
+            self.state.uncharged += extra.max(0);
+        }
         self.state.dirty |= sides[0].dirty;
+        self.state.links.retain(|link| sides[0].links.contains(link));
         for register in self
             .state
             .dirty

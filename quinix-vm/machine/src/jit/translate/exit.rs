@@ -5,7 +5,7 @@ use super::Translator;
 use crate::jit::region::{Exit, Reason};
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::entity::EntitySet;
-use cranelift_codegen::ir::types::I64;
+
 use cranelift_codegen::ir::{Block, Function, Inst, InstBuilder, Opcode, Value};
 
 /// How long a computation an exit repeats rather than have the hot path do it.
@@ -30,8 +30,9 @@ impl Translator<'_> {
                 None => self.flush(register),
             }
         }
-        let number = self.at.ins().iconst(I64, self.ports.exits.len() as i64);
-        self.at.ins().jump(self.epilogue, &[number.into(), self.state.budget.into()]);
+        self.store_budget();
+        let number = self.number(self.ports.exits.len() as u32);
+        self.at.ins().jump(self.epilogue, &[number.into()]);
         self.ports.exits.push(Exit { ip, reason, uncharged: self.state.uncharged, constants });
     }
 

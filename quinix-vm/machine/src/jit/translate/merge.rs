@@ -6,7 +6,8 @@
 
 use super::Translator;
 use super::state::{CAPACITY, Content, State};
-use crate::jit::plan::{BlockId, Edge, Operand, Register, RegisterSet};
+use crate::jit::constants::{self, Link};
+use crate::jit::plan::{BlockId, Edge, End, Operand, Register, RegisterSet};
 use crate::jit::region::Reason;
 use crate::step::REGISTERS;
 use cranelift_codegen::cursor::Cursor;
@@ -18,6 +19,9 @@ use cranelift_codegen::ir::{Block, BlockArg, InstBuilder, Type};
 const LEAST_WORTH: f32 = 0.3;
 /// The host registers that a crowded loop keeps free for its temporaries.
 const TEMPORARIES: usize = 2;
+
+const LONGEST_COPY: usize = 5;
+const MAX_COPIES: u32 = 3;
 
 /// A path that is translated up to the end of `block`, which has no terminator yet.
 pub struct Arrival {
@@ -34,6 +38,7 @@ pub struct Head {
     /// The parameters of `block` after the budget.
     carried: Vec<(Register, Type)>,
     dirty: RegisterSet,
+    pub links: Vec<Link>,
 }
 
 impl Translator<'_> {
@@ -51,13 +56,45 @@ impl Translator<'_> {
             let is_short = self.at.ins().icmp(IntCC::SignedLessThan, self.state.budget, needed);
             self.exit_if(is_short, edge.address, Reason::Budget);
         }
+        if self.is_worth_copying(to) {
+            self.state.copies += 1;
+            return self.run(to);
+        }
         let block = self.at.current_block().expect("a path is open");
         self.arrivals[to].push(Arrival { block, state: self.state.clone(), count: edge.count });
     }
 
+    /// Whether this path should have its own copy of a small block, rather than meet others there:
+    /// if it knows which way the block's jump goes, or if that is back to the head of a loop.
+    fn is_worth_copying(&self, id: BlockId) -> bool {
+        let block = &self.plan.blocks[id];
+        let End::Jump(jump) = &block.end else { return false };
+        let is_small =
+            block.ops.len() <= LONGEST_COPY && !block.ops.iter().any(|op| op.action.may_exit());
+        let is_ready = block.successors().all(|to| to > id || self.heads[to].is_some());
+        let deciding = jump.condition.map_or(jump.via, |condition| condition.value);
+        let is_decided = block.ops.is_empty() && self.state.content(deciding).known().is_some();
+        let closes_loop = jump.targets.len() == 1 && block.successors().any(|to| to <= id);
+        !block.is_entry
+            && is_small
+            && is_ready
+            && (is_decided || closes_loop)
+            && self.state.copies < MAX_COPIES
+    }
+
+    /// The registers that the innermost loop around block `id` carries, if its head has been reached.
+    fn carried_around(&self, id: BlockId) -> RegisterSet {
+        let head = self.flows[id].head.and_then(|head| self.heads[head].as_ref());
+        head.iter().flat_map(|head| &head.carried).map(|&(register, _)| register).collect()
+    }
+
+    pub(super) fn head(&self, id: BlockId) -> &Head {
+        self.heads[id].as_ref().expect("it has been reached")
+    }
+
     fn resume(&mut self, arrival: Arrival) {
         self.at.goto_bottom(arrival.block);
-        self.state = arrival.state;
+        self.state = State { copies: 0, ..arrival.state };
     }
 
     /// Joins paths, of which there is at least one, at a block that is not an entry.
@@ -68,10 +105,11 @@ impl Translator<'_> {
         let busiest = arrivals.iter().max_by_key(|it| (!it.state.is_cold, it.count));
         self.state = busiest.expect("there are paths").state.clone();
         let block = self.new_block();
-        let mut merged = self.state.clone();
+        let mut merged = State { copies: 0, ..self.state.clone() };
         let states = || arrivals.iter().map(|arrival| &arrival.state);
         merged.checks.retain(|check| states().all(|state| state.checks.contains(check)));
         merged.bounds.retain(|bound| states().all(|state| state.bounds.contains(bound)));
+        merged.links.retain(|link| states().all(|state| state.links.contains(link)));
         let shares_budget =
             states().all(|it| (it.budget, it.uncharged) == (merged.budget, merged.uncharged));
         if !shares_budget {
@@ -79,11 +117,13 @@ impl Translator<'_> {
         }
 
         let flow = &self.flows[id];
+        let loop_carries = self.carried_around(id);
         let (mut carried, mut flushed) = (Vec::new(), RegisterSet::default());
         for register in 0..REGISTERS {
             let content = merged.registers[register];
             let is_dirty = merged.dirty.contains(register);
             let is_worth_holding = match content {
+                Content::Held { .. } | Content::Known(_) if loop_carries.contains(register) => true,
                 Content::Held { .. } => flow.on_entry.worth(register, is_dirty) > LEAST_WORTH,
                 Content::Known(_) => is_dirty && flow.on_entry.read[register] > LEAST_WORTH,
                 Content::Stored => false,
@@ -126,7 +166,8 @@ impl Translator<'_> {
         let arrives_dirty =
             arrivals.iter().fold(RegisterSet::default(), |all, it| all | it.state.dirty);
         let busiest = arrivals.iter().max_by_key(|arrival| arrival.count);
-        let carried = self.choose_carried(id, known, busiest.map(|arrival| &arrival.state));
+        let links = constants::links_at(self.plan, self.flows, id, known);
+        let carried = self.choose_carried(id, known, &links, busiest.map(|arrival| &arrival.state));
         let held: RegisterSet = carried.iter().map(|&(register, _)| register).collect();
         // What the loop only reads is stored on the way in, once, instead of by each of its exits.
         let unread = !flow.body.read | known;
@@ -135,14 +176,15 @@ impl Translator<'_> {
         self.state.is_cold = false;
         let block = self.new_block();
         let budget = self.at.func.dfg.append_block_param(block, I32);
-        let mut state = State { dirty, uncharged: -flow.reach, ..State::new(budget) };
+        let mut state =
+            State { dirty, uncharged: -flow.reach, links: links.clone(), ..State::new(budget) };
         for &(register, ty) in &carried {
             state.registers[register] = Content::of(self.at.func.dfg.append_block_param(block, ty));
         }
         for &(register, number) in &self.constants[id] {
             state.registers[register] = Content::Known(number);
         }
-        self.heads[id] = Some(Head { block, carried, dirty });
+        self.heads[id] = Some(Head { block, carried, dirty, links });
         for arrival in arrivals {
             self.resume(arrival);
             self.enter_head(id, flow.tests_budget);
@@ -157,10 +199,12 @@ impl Translator<'_> {
         &self,
         id: BlockId,
         known: RegisterSet,
+        links: &[Link],
         arriving: Option<&State>,
     ) -> Vec<(Register, Type)> {
         let flow = &self.flows[id];
         let (body, prospects) = (flow.body, &flow.on_entry);
+        let known = known | links.iter().map(|link| link.follower).collect();
         let own = (body.read | body.written) & !known;
         let type_for = |register: Register| {
             let arrives_as = arriving.and_then(|state| state.registers[register].held());
@@ -176,8 +220,11 @@ impl Translator<'_> {
             arriving.is_some_and(|state| state.registers[*register].held().is_some())
         };
         let passing: RegisterSet = (!own & !known).iter().filter(is_passing).collect();
+        let passing = passing | self.carried_around(id) & !known;
         let worth = |register| {
-            prospects.worth(register, body.written.contains(register) || passing.contains(register))
+            let followers = links.iter().filter(|link| link.leader == register);
+            let theirs: f32 = followers.map(|link| prospects.worth(link.follower, false)).sum();
+            theirs + prospects.worth(register, (body.written | passing).contains(register))
         };
 
         let mut carried = Vec::new();
@@ -208,7 +255,18 @@ impl Translator<'_> {
         for (register, number) in self.constants[id].clone() {
             self.expect(Operand::Register(register), number, start, Reason::Elsewhere);
         }
-        let head = self.heads[id].clone().expect("it has been reached");
+        let head = self.head(id).clone();
+        for &link in &head.links {
+            if !self.state.shows(link) {
+                let expected = self.plus(Operand::Register(link.leader), link.offset);
+                let (expected, actual) = (
+                    self.realise(expected, I32),
+                    self.value(Operand::Register(link.follower), I32),
+                );
+                let differs = self.at.ins().icmp(IntCC::NotEqual, expected, actual);
+                self.exit_if(differs, start, Reason::Elsewhere);
+            }
+        }
         // Sums first, so that nothing below computes one a second time.
         for &(register, ty) in &head.carried {
             if self.state.registers[register].held().is_some() {
@@ -228,7 +286,7 @@ impl Translator<'_> {
     }
 
     pub(super) fn jump_to_head(&mut self, id: BlockId) {
-        let head = self.heads[id].clone().expect("it has been reached");
+        let head = self.head(id).clone();
         let mut arguments = vec![self.state.budget.into()];
         arguments.extend(self.values_of(&head.carried));
         self.at.ins().jump(head.block, &arguments);

@@ -26,25 +26,22 @@ use cranelift_codegen::isa::CallConv;
 use merge::{Arrival, Head};
 use state::State;
 
-/// The function takes the address of word 0, the number of a door, and its budget less that door's
-/// reach. It returns the number of an exit in the high half, and its budget in the low half.
+/// The function takes the address of word 0 and the number of a door, and returns that of an exit.
+/// The budget comes and goes in the frame; on the way in it is less the door's reach.
 pub fn translate(plan: &Plan, convention: CallConv) -> (Function, Ports) {
-    let signature = |result| Signature {
-        params: [I64, I32, I32].map(AbiParam::new).into(),
-        returns: vec![AbiParam::new(result)],
+    let signature = |params: &[Type]| Signature {
+        params: params.iter().copied().map(AbiParam::new).collect(),
+        returns: vec![AbiParam::new(I32)],
         call_conv: convention,
     };
-    let mut function = Function::with_name_signature(Default::default(), signature(I64));
-    let helper_signature = function.import_signature(signature(I32));
+    let mut function = Function::with_name_signature(Default::default(), signature(&[I64, I32]));
+    let helper_signature = function.import_signature(signature(&[I64, I32, I32]));
     let mut at = FuncCursor::new(&mut function);
-    let (start, [memory, door, budget]) = block_with(&mut at, [I64, I32, I32]);
-    let (epilogue, [exit, left]) = block_with(&mut at, [I64, I32]);
-
+    let (start, [memory, door]) = block_with(&mut at, [I64, I32]);
+    let (epilogue, [exit]) = block_with(&mut at, [I32]);
     at.goto_bottom(epilogue);
     at.func.layout.set_cold(epilogue);
-    let (high, low) = (at.ins().ishl_imm_u(exit, 32), at.ins().uextend(I64, left));
-    let result = at.ins().bor(high, low);
-    at.ins().return_(&[result]);
+    at.ins().return_(&[exit]);
 
     let flows = flow::analyse(plan);
     let mut translator = Translator {
@@ -55,7 +52,8 @@ pub fn translate(plan: &Plan, convention: CallConv) -> (Function, Ports) {
         memory,
         epilogue,
         helper_signature,
-        state: State::new(budget),
+        // The first block is an entry, and so replaces this.
+        state: State::new(door),
         arrivals: plan.blocks.iter().map(|_| Vec::new()).collect(),
         heads: plan.blocks.iter().map(|_| None).collect(),
         checks: Vec::new(),
@@ -63,7 +61,7 @@ pub fn translate(plan: &Plan, convention: CallConv) -> (Function, Ports) {
         ports: Ports::default(),
     };
     (0..plan.blocks.len()).for_each(|id| translator.block(id));
-    translator.open_doors(start, door, budget);
+    translator.open_doors(start, door);
     translator.settle_checks();
     exit::sink_into_exits(&mut translator.at, &translator.exit_blocks);
     let mut ports = translator.ports;
@@ -99,15 +97,20 @@ struct Translator<'a> {
 
 impl Translator<'_> {
     fn block(&mut self, id: BlockId) {
-        let block = &self.plan.blocks[id];
         let arrivals = std::mem::take(&mut self.arrivals[id]);
-        if block.is_entry {
+        if self.plan.blocks[id].is_entry {
             self.start_head(id, arrivals);
         } else if arrivals.is_empty() {
             return;
         } else {
             self.merge(id, arrivals);
         }
+        self.run(id);
+    }
+
+    /// Translates a block's instructions as the rest of this path.
+    fn run(&mut self, id: BlockId) {
+        let block = &self.plan.blocks[id];
         for (index, op) in block.ops.iter().enumerate() {
             self.op(id, index, *op);
             self.relieve_pressure(id, index + 1);
@@ -141,16 +144,23 @@ impl Translator<'_> {
     }
 
     /// Makes `start` choose among the entries.
-    fn open_doors(&mut self, start: Block, door: Value, budget: Value) {
+    fn open_doors(&mut self, start: Block, door: Value) {
         let mut calls = Vec::new();
         for (id, block) in self.plan.blocks.iter().enumerate().filter(|(_, block)| block.is_entry) {
-            self.state = State { is_cold: true, ..State::new(budget) };
+            self.state.is_cold = true;
             let stub = self.new_block();
             self.at.goto_bottom(stub);
+            self.state = State::new(self.load_budget());
             self.jump_to_head(id);
             calls.push(self.at.func.dfg.block_call(stub, &[]));
             let constants = std::mem::take(&mut self.constants[id]);
-            self.ports.doors.push(Door { ip: block.start, reach: self.flows[id].reach, constants });
+            let links = self.head(id).links.clone();
+            self.ports.doors.push(Door {
+                ip: block.start,
+                reach: self.flows[id].reach,
+                constants,
+                links,
+            });
         }
         // Cranelift lays blocks out as it finds them from the default, so that is the first block.
         let first = calls[0].block(&self.at.func.dfg.value_lists);

@@ -1,7 +1,8 @@
 //! Where the guest's registers are at one point of the translation, and moving them about.
 
 use super::Translator;
-use crate::jit::flow::Prospects;
+use crate::jit::constants::Link;
+use crate::jit::flow::{self, Prospects};
 use crate::jit::native::Frame;
 use crate::jit::plan::{BlockId, Operand, Register, RegisterSet};
 use crate::step::REGISTERS;
@@ -53,13 +54,17 @@ pub struct State {
     pub checks: Vec<usize>,
     /// The largest that some values can be, as the guest's own comparisons showed.
     pub bounds: Vec<(Value, u32)>,
+    /// A follower that is in the frame is computed from its leader instead.
+    pub links: Vec<Link>,
+    /// How many blocks in a row this path has had its own copy of.
+    pub copies: u32,
     /// Whether this path is rarely taken.
     pub is_cold: bool,
 }
 
 impl State {
     pub fn new(budget: Value) -> Self {
-        let (dirty, uncharged, checks, bounds, is_cold) = Default::default();
+        let (dirty, uncharged, checks, bounds, links, copies, is_cold) = Default::default();
         Self {
             registers: [Content::Stored; REGISTERS],
             dirty,
@@ -67,20 +72,49 @@ impl State {
             uncharged,
             checks,
             bounds,
+            links,
+            copies,
             is_cold,
         }
     }
 
     pub fn assign(&mut self, register: Register, content: Content) {
+        self.links.retain(|link| link.follower != register && link.leader != register);
         if std::mem::replace(&mut self.registers[register], content) != content {
             self.dirty.set(register, true);
         }
     }
 
-    /// Notes a value that the register already has.
+    /// Notes a value that the register, and so any copy of it, already has.
     pub fn learn(&mut self, operand: Operand, number: u32) {
-        if let Some(register) = operand.register() {
-            self.registers[register] = Content::Known(number);
+        let content = self.content(operand);
+        if content.held().is_some() {
+            self.replace(content, Content::Known(number));
+        }
+    }
+
+    /// Changes how a value is held, in every register that has it.
+    fn replace(&mut self, old: Content, new: Content) {
+        self.registers
+            .iter_mut()
+            .filter(|content| **content == old)
+            .for_each(|content| *content = new);
+    }
+
+    /// Whether `link` is known to hold.
+    pub fn shows(&self, link: Link) -> bool {
+        let root = |register| {
+            let link = self.links.iter().find(|link| link.follower == register);
+            link.map_or((register, 0), |link| (link.leader, link.offset))
+        };
+        let ((a, a_offset), (b, b_offset)) = (root(link.follower), root(link.leader));
+        let wanted = link.offset.wrapping_add(b_offset).wrapping_sub(a_offset);
+        match (self.registers[a], self.registers[b]) {
+            _ if a == b => wanted == 0,
+            (Content::Held { value, offset }, Content::Held { value: other, offset: less }) => {
+                value == other && offset.wrapping_sub(less) == wanted
+            }
+            _ => false,
         }
     }
 
@@ -112,8 +146,18 @@ impl Translator<'_> {
         if let Operand::Register(register) = operand
             && self.state.registers[register] == Content::Stored
         {
-            let value = self.at.ins().load(ty, TRUSTED, self.memory, frame_offset(register));
-            self.state.registers[register] = Content::of(value);
+            self.state.registers[register] =
+                match self.state.links.iter().find(|it| it.follower == register) {
+                    Some(&Link { leader, offset, .. }) => {
+                        self.plus(Operand::Register(leader), offset)
+                    }
+                    None => Content::of(self.at.ins().load(
+                        ty,
+                        TRUSTED,
+                        self.memory,
+                        frame_offset(register),
+                    )),
+                };
         }
         self.state.content(operand)
     }
@@ -123,8 +167,7 @@ impl Translator<'_> {
         let content = self.read(operand, ty);
         let value = self.realise(content, ty);
         if content.known().is_none() && content != Content::of(value) {
-            let copies = self.state.registers.iter_mut().filter(|other| **other == content);
-            copies.for_each(|copy| *copy = Content::of(value));
+            self.state.replace(content, Content::of(value));
         }
         value
     }
@@ -172,6 +215,30 @@ impl Translator<'_> {
         }
     }
 
+    /// Puts all registers and the budget in the frame while `call` runs. Values that lived across a
+    /// call would have Cranelift keep them on the stack, even in loops that have none.
+    pub(super) fn with_all_stored<T>(&mut self, call: impl FnOnce(&mut Self) -> T) -> T {
+        for register in 0..REGISTERS {
+            if self.state.registers[register].held().is_some() {
+                self.flush(register);
+                self.state.forget(register);
+            }
+        }
+        self.state.checks.clear();
+        self.store_budget();
+        let result = call(self);
+        self.state.budget = self.load_budget();
+        result
+    }
+
+    pub(super) fn store_budget(&mut self) {
+        self.at.ins().store(TRUSTED, self.state.budget, self.memory, Frame::BUDGET);
+    }
+
+    pub(super) fn load_budget(&mut self) -> Value {
+        self.at.ins().load(I32, TRUSTED, self.memory, Frame::BUDGET)
+    }
+
     /// The prospects before op `index` of a block.
     fn prospects_at(&self, id: BlockId, index: usize) -> Prospects {
         self.flows[id].on_exit.before(self.plan.blocks[id].ops[index..].iter().map(|op| op.action))
@@ -194,7 +261,7 @@ impl Translator<'_> {
                 continue;
             }
             let prospects = self.prospects_at(id, index);
-            let killed = crate::jit::flow::killed(&self.plan.blocks[id].ops[index..]);
+            let killed = flow::killed(&self.plan.blocks[id].ops[index..]);
             let holders = |state: &State, value| -> RegisterSet {
                 (0..REGISTERS).filter(|&it| state.registers[it].held() == Some(value)).collect()
             };
