@@ -20,6 +20,9 @@ struct Node {
     /// The position in reverse postorder, counted from 1; 0 if the block cannot be reached.
     rank: u32,
     dominator: Block,
+    /// How many blocks dominate it.
+    depth: u32,
+    is_loop_header: bool,
     /// The blocks that it dominates are `size` in a row of the dominator order, from `position`.
     position: u32,
     size: u32,
@@ -74,9 +77,13 @@ impl Graph {
             };
             let mut earlier = nodes[block].predecessors.clone();
             earlier.retain(|it| nodes[*it].rank < nodes[block].rank);
-            // Latest first keeps the walks short when a long chain of tests meets here.
-            earlier.sort_unstable_by_key(|&it| std::cmp::Reverse(nodes[it].rank));
-            nodes[block].dominator = earlier.into_iter().reduce(common).unwrap_or_default();
+            let is_loop_header = earlier.len() < nodes[block].predecessors.len();
+            // Deepest first keeps the walks short when a long chain of tests meets here.
+            earlier.sort_unstable_by_key(|&it| std::cmp::Reverse(nodes[it].depth));
+            let dominator = earlier.into_iter().reduce(common).unwrap_or_default();
+            let depth = nodes[dominator].depth + 1;
+            let node = &mut nodes[block];
+            (node.dominator, node.depth, node.is_loop_header) = (dominator, depth, is_loop_header);
         }
         for &block in self.order.iter().rev() {
             nodes[block].size += 1;
@@ -125,7 +132,7 @@ impl Graph {
     }
 
     pub fn is_loop_header(&self, block: Block) -> bool {
-        self.predecessors(block).iter().any(|&predecessor| self.dominates(block, predecessor))
+        self.nodes[block].is_loop_header
     }
 }
 

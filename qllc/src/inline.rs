@@ -26,6 +26,9 @@ const LARGE_CALLER: usize = 2500;
 const CALLEE_FRAME_WORDS: u32 = 256;
 const CALLEE_FRAME_WORDS_IN_RECURSION: u32 = 16;
 
+/// Cranelift's time grows with instructions times blocks. Past this, our own passes do alone.
+const MOST_OPTIMISED_BLOCKS: usize = 3000;
+
 #[derive(Clone, Default)]
 struct Profile {
     calls: usize,
@@ -201,10 +204,10 @@ impl Pass<'_> {
     ) -> Body {
         let mut context = Context::for_function(code);
         context.inline(Chooser { sites: self.sites, choose }).expect("the callees are valid");
-        let optimised = context.optimize(self.target, &mut ControlPlane::default());
-        optimised.unwrap_or_else(|error| {
-            panic!("lowering made invalid code: {error:?}\n{}", context.func)
-        });
+        if context.func.dfg.num_blocks() <= MOST_OPTIMISED_BLOCKS {
+            let optimised = context.optimize(self.target, &mut ControlPlane::default());
+            optimised.unwrap_or_else(|error| panic!("lowering made invalid code: {error:?}\n{}", context.func));
+        }
         Body::new(context.func)
     }
 }

@@ -12,7 +12,7 @@ use quinix_asm::{Opcode, Reg};
 use std::ops::Range;
 
 /// Moves are no longer tried once so many positions have been looked at for each that there is.
-const EFFORT: usize = 400;
+const EFFORT: usize = 100;
 
 /// There is a position for the start of each block, and one after each step.
 struct Web {
@@ -20,7 +20,9 @@ struct Web {
     parent: usize,
     register: Reg,
     life: Vec<Range<usize>>,
-    allowed: Registers,
+    /// The number of positions in `life`.
+length: usize,
+allowed: Registers,
 }
 
 struct Webs {
@@ -52,17 +54,15 @@ pub fn recolour(code: &mut Code) {
     moves.sort_by(|a, b| b.0.total_cmp(&a.0));
     let mut effort = EFFORT * webs.occupied.len();
     for (_, to, from) in moves {
-        let (to, from) = (webs.root(to), webs.root(from));
-        if let Some(rest) =
-            effort.checked_sub(webs.length(to) + webs.length(from)).filter(|_| to != from)
-        {
-            effort = rest;
-            webs.try_to_join(to, from);
+        let mut pair = [webs.root(to), webs.root(from)];
+        pair.sort_by_key(|&web| webs.all[web].length);
+        if pair[0] != pair[1] {
+            webs.try_to_join(pair[0], pair[1], &mut effort);
         }
     }
     let mut roots: Vec<usize> =
         (0..webs.all.len()).filter(|&web| webs.all[web].parent == web).collect();
-    roots.sort_by_cached_key(|&web| webs.length(web));
+    roots.sort_by_key(|&web| webs.all[web].length);
     for web in roots {
         let lowest = webs.choices(web).lowest();
         lowest.into_iter().for_each(|register| webs.assign(web, register));
@@ -108,7 +108,8 @@ impl Webs {
         }
         webs.occupied = vec![Registers::NONE; webs.fields.len()];
         (0..webs.all.len()).for_each(|web| webs.assign(web, webs.all[web].register));
-        links.into_iter().for_each(|(a, b)| webs.merge(a, b));
+        webs.all.iter_mut().for_each(|web| web.length = web.life.iter().map(Range::len).sum());
+links.into_iter().for_each(|(a, b)| webs.merge(a, b));
         webs
     }
 
@@ -152,7 +153,7 @@ impl Webs {
         self.all.push(Web {
             parent: self.all.len(),
             register,
-            life: Vec::new(),
+            life: Vec::new(), length: 0,
             allowed: Registers::ALLOCATABLE,
         });
         self.all.len() - 1
@@ -188,12 +189,9 @@ impl Webs {
                 (std::mem::take(&mut self.all[small].life), self.all[small].allowed);
             self.all[small].parent = large;
             self.all[large].life.extend(life);
+self.all[large].length += self.all[small].length;
             self.all[large].allowed = self.all[large].allowed & allowed;
         }
-    }
-
-    fn length(&self, web: usize) -> usize {
-        self.all[web].life.iter().map(Range::len).sum()
     }
 
     fn positions(&self, web: usize) -> impl Iterator<Item = usize> {
@@ -217,16 +215,25 @@ impl Webs {
         }
     }
 
-    fn try_to_join(&mut self, a: usize, b: usize) {
-        let Some(register) = (self.choices(a) & self.choices(b)).lowest() else { return };
-        let before = self.all[a].register;
-        self.assign(a, register);
+    fn try_to_join(&mut self, short: usize, long: usize, effort: &mut usize) {
+        let mut can_afford = |web: &Web| effort.checked_sub(web.length).map(|rest| *effort = rest).is_some();
+        if !can_afford(&self.all[short]) {
+            return;
+        }
+        let (before, choices) = (self.all[short].register, self.choices(short));
+        if choices.contains(self.all[long].register) {
+            self.assign(short, self.all[long].register);
+            return self.merge(short, long);
+        }
+        let common = can_afford(&self.all[long]).then(|| choices & self.choices(long));
+        let Some(register) = common.and_then(Registers::lowest) else { return };
+        self.assign(short, register);
         // The two may overlap each other.
-        if self.choices(b).contains(register) {
-            self.assign(b, register);
-            self.merge(a, b);
+        if self.choices(long).contains(register) {
+            self.assign(long, register);
+            self.merge(short, long);
         } else {
-            self.assign(a, before);
+            self.assign(short, before);
         }
     }
 

@@ -42,7 +42,8 @@ pub struct Builder<'a, 'p> {
     pub result_address: Option<Value>,
     /// Where a call of the routine by itself may jump, if that is the last thing it does.
     pub restart: Option<ir::Block>,
-    span: Option<Span>,
+    pub calls: u32,
+span: Option<Span>,
     imports: FxHashMap<(Symbol, usize, usize), ir::FuncRef>,
 }
 
@@ -67,7 +68,8 @@ pub fn build(
         loop_depth: 0,
         result_address: None,
         restart: None,
-        span: None,
+        calls: 0,
+span: None,
         imports: FxHashMap::default(),
     };
     function.span.into_iter().for_each(|span| builder.at(span));

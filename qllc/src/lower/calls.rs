@@ -15,6 +15,9 @@ use crate::typed::{Expr, ExprKind, FunctionId, LocalId, PlaceKind, Shape, Variab
 use cranelift_codegen::ir::{InstBuilder, Value};
 use smallvec::smallvec;
 
+/// Inlining a call moves all that follows it in its block, so long blocks would cost their square.
+const CALLS_PER_BLOCK: u32 = 32;
+
 enum Callee {
     Direct(Form),
     Indirect(Value, Convention),
@@ -310,6 +313,12 @@ impl Builder<'_, '_> {
                 self.code.ins().call_indirect(signature, address, &registers)
             }
         };
+        self.calls += 1;
+        if self.calls.is_multiple_of(CALLS_PER_BLOCK) {
+            let rest = self.new_block(0);
+            self.jump(rest, &[]);
+            self.enter(rest);
+        }
         match result_address.map(|address| self.held_at(address, words)) {
             Some(Held::Words(words)) => words,
             Some(Held::Memory { .. }) => Words::new(),
