@@ -95,7 +95,7 @@ pub struct CompileFlags {
     /// Where the program runs, which decides its entry code and library
     #[arg(short, long, value_enum, default_value_t)]
     pub target: Target,
-    /// Check the compiler's own work after each stage; slower
+    /// Check the compiler's own work after each stage, as setting QUINIX_VERIFY does; slower
     #[arg(long)]
     pub verify: bool,
 }

@@ -53,6 +53,6 @@ pub fn options(flags: CompileFlags) -> qllc::Options {
     let mut options = qllc::Options::default();
     options.optimise = flags.level == Level::Full;
     options.target = flags.target.into();
-    options.verify = flags.verify;
+    options.verify = flags.verify || std::env::var_os("QUINIX_VERIFY").is_some();
     options
 }

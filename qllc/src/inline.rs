@@ -206,7 +206,9 @@ impl Pass<'_> {
         context.inline(Chooser { sites: self.sites, choose }).expect("the callees are valid");
         if context.func.dfg.num_blocks() <= MOST_OPTIMISED_BLOCKS {
             let optimised = context.optimize(self.target, &mut ControlPlane::default());
-            optimised.unwrap_or_else(|error| panic!("lowering made invalid code: {error:?}\n{}", context.func));
+            optimised.unwrap_or_else(|error| {
+                panic!("lowering made invalid code: {error:?}\n{}", context.func)
+            });
         }
         Body::new(context.func)
     }

@@ -3,4 +3,5 @@
 
 mod bytecode;
 mod machine;
+mod qll;
 mod support;

@@ -22,7 +22,9 @@ pub fn quinix(folder: impl AsRef<Path>, args: &[&str]) -> Run {
     run(Command::new(env!("CARGO_BIN_EXE_quinix")).current_dir(folder).args(args), "")
 }
 
+/// The compiler checks its own work, with regalloc2's checker too, on all that the tests compile.
 pub fn run(command: &mut Command, input: &str) -> Run {
+    command.env("QUINIX_VERIFY", "1");
     let piped = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
     let mut child = piped.spawn().unwrap();
     // The program may end without reading its input.

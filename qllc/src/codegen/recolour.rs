@@ -21,8 +21,8 @@ struct Web {
     register: Reg,
     life: Vec<Range<usize>>,
     /// The number of positions in `life`.
-length: usize,
-allowed: Registers,
+    length: usize,
+    allowed: Registers,
 }
 
 struct Webs {
@@ -109,7 +109,7 @@ impl Webs {
         webs.occupied = vec![Registers::NONE; webs.fields.len()];
         (0..webs.all.len()).for_each(|web| webs.assign(web, webs.all[web].register));
         webs.all.iter_mut().for_each(|web| web.length = web.life.iter().map(Range::len).sum());
-links.into_iter().for_each(|(a, b)| webs.merge(a, b));
+        links.into_iter().for_each(|(a, b)| webs.merge(a, b));
         webs
     }
 
@@ -153,7 +153,8 @@ links.into_iter().for_each(|(a, b)| webs.merge(a, b));
         self.all.push(Web {
             parent: self.all.len(),
             register,
-            life: Vec::new(), length: 0,
+            life: Vec::new(),
+            length: 0,
             allowed: Registers::ALLOCATABLE,
         });
         self.all.len() - 1
@@ -189,7 +190,7 @@ links.into_iter().for_each(|(a, b)| webs.merge(a, b));
                 (std::mem::take(&mut self.all[small].life), self.all[small].allowed);
             self.all[small].parent = large;
             self.all[large].life.extend(life);
-self.all[large].length += self.all[small].length;
+            self.all[large].length += self.all[small].length;
             self.all[large].allowed = self.all[large].allowed & allowed;
         }
     }
@@ -216,7 +217,8 @@ self.all[large].length += self.all[small].length;
     }
 
     fn try_to_join(&mut self, short: usize, long: usize, effort: &mut usize) {
-        let mut can_afford = |web: &Web| effort.checked_sub(web.length).map(|rest| *effort = rest).is_some();
+        let mut can_afford =
+            |web: &Web| effort.checked_sub(web.length).map(|rest| *effort = rest).is_some();
         if !can_afford(&self.all[short]) {
             return;
         }

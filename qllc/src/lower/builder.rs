@@ -43,7 +43,7 @@ pub struct Builder<'a, 'p> {
     /// Where a call of the routine by itself may jump, if that is the last thing it does.
     pub restart: Option<ir::Block>,
     pub calls: u32,
-span: Option<Span>,
+    span: Option<Span>,
     imports: FxHashMap<(Symbol, usize, usize), ir::FuncRef>,
 }
 
@@ -69,7 +69,7 @@ pub fn build(
         result_address: None,
         restart: None,
         calls: 0,
-span: None,
+        span: None,
         imports: FxHashMap::default(),
     };
     function.span.into_iter().for_each(|span| builder.at(span));

@@ -1,0 +1,4 @@
+function main(): byte {
+  std::console::print("Hello, world!\n");
+  return 0;
+}

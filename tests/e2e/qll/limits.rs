@@ -1,0 +1,75 @@
+//! Below a limit a program compiles; past it, the refusal names the limit.
+
+use super::commands::folder_with;
+use crate::support::{Run, quinix};
+
+fn run(program: &str) -> Run {
+    quinix(folder_with(&[("a.qll", program.as_bytes())]), &["run", "a.qll"])
+}
+
+/// Programs that nest so deep, each in its own way, and give 1.
+fn nested(depth: usize) -> [String; 7] {
+    let main = |body: String| {
+        format!(
+            "function id(x: byte): byte {{ return x; }} function main(): byte {{ var x = 1; {body} }}"
+        )
+    };
+    let around = |open: &str, middle: &str, close: &str| {
+        format!("{}{middle}{}", open.repeat(depth), close.repeat(depth))
+    };
+    [
+        main(format!("return {};", around("(", "x", ")"))),
+        main(format!("return {};", around("", "x", " * x"))),
+        main(format!("return {};", around("", "x", " && x"))),
+        main(format!("return {};", around("id(", "x", ")"))),
+        main(format!("{} return x;", around("if (x) {", "", "}"))),
+        main(format!("return sizeof {};", around("", "byte", "[1]"))),
+        main(format!("return {};", around("x ? 1 : ", "0", ""))),
+    ]
+}
+
+#[test]
+fn deep_nesting_works_up_to_its_limit() {
+    for program in nested(1000) {
+        assert_eq!(run(&program).transcript(), "exit status: 1\n", "{program:.120}");
+    }
+    for program in nested(50_000) {
+        let refused = run(&program);
+        assert!(
+            refused.stderr.contains("limit of 4096 levels") && refused.stderr.len() < 2000,
+            "{:.500}",
+            refused.stderr
+        );
+    }
+}
+
+#[test]
+fn endless_and_huge_things_are_refused() {
+    let refusals = [
+        (
+            "function f<T>(x: T): void { f(&x); f([x]); } function main(): void { f(1); }",
+            "limit of 128 instances",
+        ),
+        (
+            "type t<T> = struct { a: * t<* T>; b: * t<T[]>; }; global g: * t<byte> = null;",
+            "limit of 128 instances",
+        ),
+        (
+            "function main(): void { var a: byte[4000000000][4000000000]; }",
+            "limit of 67108864 words",
+        ),
+        (
+            "global a: byte[60000000] = [0; 60000000]; global b: byte[60000000] = a;",
+            "limit of 67108864 words",
+        ),
+        ("global a: byte[5000000] = [0; 5000000]; function main(): void {}", "does not fit"),
+    ];
+    for (program, limit) in refusals {
+        let refused = run(program);
+        assert!(
+            refused.status != 0 && refused.stderr.contains(limit),
+            "{program}: {:.500}",
+            refused.stderr
+        );
+    }
+}
