@@ -6,12 +6,12 @@ function show_item(n: byte): void { show("item", n); }
 
 function main(): byte {
   var digits: byte[12];
-  show(str::utoa(255, digits, 16), len str::utoa(1234, digits[:2], 10));
-  show(str::itoa(-2147483648, digits, 10), len str::utoa(1234, digits[9:], 10));
+  show(str::utoa(255, digits, 16), len str::utoa(1234, digits[8:9], 10));
+  show(str::itoa(-2147483648, digits, 10), len str::utoa(12, digits[11:], 10));
   var text = str::concat("Hello, ", "World");
   str::to_upper(text[:5]);
   str::reverse(text[7:]);
-  show(text, str::index_of(text, ',') * 100 + str::starts_with(text, "HE") * 10 + str::ends_with(text, "x"));
+  show(text, str::index_of(text, ',') * 100 + <byte>str::starts_with(text, "HE") * 10 + <byte>str::ends_with(text, "x"));
 
   var items = vector::create<byte>(0);
   for (var i = 0; i < 5; i = i + 1) { vector::add(&items, i * i); }
