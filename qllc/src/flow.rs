@@ -145,7 +145,8 @@ pub struct Loop {
     pub parent: Option<LoopId>,
     /// In reverse postorder, with those of inner loops.
     pub blocks: Vec<Block>,
-    pub is_innermost: bool,
+    /// The levels of loops inside it.
+    pub height: u32,
 }
 
 /// Inner loops come before the loops around them.
@@ -158,12 +159,7 @@ impl Loops {
     pub fn new(graph: &Graph) -> Self {
         let mut loops = Self { all: PrimaryMap::new(), innermost: SecondaryMap::new() };
         for &header in graph.order().iter().rev().filter(|&&block| graph.is_loop_header(block)) {
-            let id = loops.all.push(Loop {
-                header,
-                parent: None,
-                blocks: Vec::new(),
-                is_innermost: true,
-            });
+            let id = loops.all.push(Loop { header, parent: None, blocks: Vec::new(), height: 0 });
             loops.innermost[header] = Some(id);
             let latches =
                 graph.predecessors(header).iter().filter(|&&it| graph.dominates(header, it));
@@ -173,7 +169,8 @@ impl Loops {
                     Some(outermost) if outermost == id => {}
                     Some(inner) => {
                         loops.all[inner].parent = Some(id);
-                        loops.all[id].is_innermost = false;
+                        loops.all[id].height =
+                            loops.all[id].height.max(loops.all[inner].height + 1);
                         queue.extend(graph.predecessors(loops.all[inner].header));
                     }
                     None => {
@@ -203,6 +200,7 @@ impl Loops {
     }
 
     pub fn contains(&self, id: LoopId, block: Block) -> bool {
-        self.around(block).any(|it| it == id)
+        // Only a loop that comes before this one can lie inside it.
+        self.around(block).find(|it| it.0 >= id.0) == Some(id)
     }
 }

@@ -22,6 +22,8 @@ const GROWTH_PER_CALLEE: usize = 400;
 const RECURSIVE_CALLEE: usize = 40;
 /// A caller of this size takes only tiny routines.
 const LARGE_CALLER: usize = 2500;
+/// Each level is optimised again, so a long chain of calls would cost its square.
+const MOST_LEVELS: u32 = 8;
 /// Inlined frames add up where separate ones would overlap.
 const CALLEE_FRAME_WORDS: u32 = 256;
 const CALLEE_FRAME_WORDS_IN_RECURSION: u32 = 16;
@@ -45,10 +47,12 @@ struct Body {
     code: ir::Function,
     size: usize,
     frame_words: u32,
+    /// The levels of routines that have been inlined into it.
+    levels: u32,
 }
 
 impl Body {
-    fn new(code: ir::Function) -> Self {
+    fn new(code: ir::Function, levels: u32) -> Self {
         use ir::Opcode::*;
         let is_free = |inst: &ir::Inst| {
             matches!(
@@ -59,7 +63,7 @@ impl Body {
         let size = clif::instructions(&code).filter(|inst| !is_free(inst)).count();
         let frame_words =
             code.sized_stack_slots.values().fold(0, |sum: u32, slot| sum.saturating_add(slot.size));
-        Self { code, size, frame_words }
+        Self { code, size, frame_words, levels }
     }
 }
 
@@ -89,8 +93,14 @@ pub fn inline_and_optimise(module: &mut Module, target: &dyn TargetIsa) {
         });
         done.into_iter().flatten().for_each(|(member, body)| bodies[member] = Some(body));
     }
-    for (routine, body) in module.routines.values_mut().zip(bodies) {
-        routine.code = body.map(|body| body.code);
+    // What has been inlined everywhere is needed no more.
+    let mut needed: Vec<usize> =
+        (0..bodies.len()).filter(|&routine| profiles[routine].is_kept).collect();
+    while let Some(routine) = needed.pop() {
+        if let Some(Body { code, .. }) = bodies[routine].take() {
+            needed.extend(direct_calls(&code, &module.sites).into_iter().map(|call| call.0));
+            module.routines[RoutineId::new(routine)].code = Some(code);
+        }
     }
 }
 
@@ -190,7 +200,7 @@ impl Pass<'_> {
         let is_moved = profile.calls == 1 && !profile.is_kept;
         let is_cheap_to_copy =
             body.size <= HOT_CALLEE && body.size * profile.hot_calls <= GROWTH_PER_CALLEE;
-        let has_room = caller_size + body.size <= LARGE_CALLER;
+        let has_room = caller_size + body.size <= LARGE_CALLER && body.levels < MOST_LEVELS;
         !profile.stays_apart
             && body.frame_words <= frame_limit
             && (body.size <= TINY + body.code.signature.params.len()
@@ -200,8 +210,12 @@ impl Pass<'_> {
     fn transform<'b>(
         &self,
         code: ir::Function,
-        choose: impl FnMut(usize, bool) -> Option<&'b Body>,
+        mut choose: impl FnMut(usize, bool) -> Option<&'b Body>,
     ) -> Body {
+        let mut levels = 0;
+        let choose = |callee, in_loop| {
+            choose(callee, in_loop).inspect(|body| levels = levels.max(body.levels + 1))
+        };
         let mut context = Context::for_function(code);
         context.inline(Chooser { sites: self.sites, choose }).expect("the callees are valid");
         if context.func.dfg.num_blocks() <= MOST_OPTIMISED_BLOCKS {
@@ -210,7 +224,7 @@ impl Pass<'_> {
                 panic!("lowering made invalid code: {error:?}\n{}", context.func)
             });
         }
-        Body::new(context.func)
+        Body::new(context.func, levels)
     }
 }
 

@@ -7,7 +7,7 @@
 use super::Context;
 use super::alias::{Aliases, Location};
 use super::effects::Effects;
-use super::loops::{Nest, Traffic};
+use super::loops::{HIGHEST_OPTIMISED, Nest, Traffic};
 use crate::mir::{Block, Function, Inst, Op, Operand};
 use cranelift_entity::SecondaryMap;
 
@@ -37,8 +37,10 @@ pub fn loads_and_stores(function: &mut Function, context: &Context) -> bool {
             nest.loops.innermost(block).filter(|&id| nest.loops.all[id].header == block)
             && !known.is_empty()
         {
-            let traffic = Traffic::of(function, &nest, nest.shape(id), &aliases, context);
-            known.retain(|(word, _)| !traffic.may_change(word));
+            let is_low = nest.loops.all[id].height <= HIGHEST_OPTIMISED;
+            let traffic =
+                is_low.then(|| Traffic::of(function, &nest, nest.shape(id), &aliases, context));
+            known.retain(|(word, _)| traffic.as_ref().is_some_and(|it| !it.may_change(word)));
         }
         let insts = &mut function.blocks[block].insts;
         let count = insts.len();

@@ -4,12 +4,14 @@ use super::Context;
 use super::alias::{Aliases, Location};
 use super::effects::Effects;
 use super::fold::Formulas;
-use crate::flow::{Graph, LoopId, Loops};
+use crate::flow::{Graph, Loop, LoopId, Loops};
 use crate::mir::{Block, BlockData, Edge, Exit, Function, Inst, Op, Operand, Value, ssa};
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
 
 const LARGEST_ROTATED_HEADER: usize = 16;
+/// A loop with more levels inside runs too rarely to matter, and each level costs another look.
+pub const HIGHEST_OPTIMISED: u32 = 6;
 
 /// A loop with one way in, from a block that leads nowhere else, and one way round.
 #[derive(Clone, Copy)]
@@ -102,18 +104,15 @@ impl Nest {
             header: found.header,
             latch,
             blocks: &found.blocks,
-            is_innermost: found.is_innermost,
+            is_innermost: found.height == 0,
         }
     }
 
     /// The loops that are worth work, inner ones first.
     pub fn shapes(&self, function: &Function) -> Vec<Shape<'_>> {
-        self.loops
-            .all
-            .keys()
-            .map(|id| self.shape(id))
-            .filter(|shape| !function.blocks[shape.header].cold)
-            .collect()
+        let is_worth_it =
+            |found: &Loop| found.height <= HIGHEST_OPTIMISED && !function.blocks[found.header].cold;
+        self.loops.all.iter().filter(|it| is_worth_it(it.1)).map(|(id, _)| self.shape(id)).collect()
     }
 
     pub fn innermost_shapes(&self, function: &Function) -> Vec<Shape<'_>> {

@@ -12,13 +12,22 @@ use super::error::{Problem, SyntaxError};
 use super::lexer::{Kind, Token, tokenize};
 use crate::limits::MAX_NESTING;
 use quinix_diagnostics::{Diagnostic, FileId, Span};
+use rustc_hash::FxHashSet;
 
 pub fn parse(file: FileId, text: &str) -> Result<Vec<Decl<'_>>, Vec<Diagnostic>> {
     let describe = |errors: Vec<SyntaxError>| errors.iter().map(SyntaxError::describe).collect();
     let tokens = tokenize(file, text).map_err(describe)?;
     let closers = match_parentheses(&tokens);
-    let mut parser =
-        Parser { text, tokens, closers, at: 0, depth: 0, deepest: 0, errors: Vec::new() };
+    let mut parser = Parser {
+        text,
+        tokens,
+        closers,
+        plain_angles: FxHashSet::default(),
+        at: 0,
+        depth: 0,
+        deepest: 0,
+        errors: Vec::new(),
+    };
     let declarations = parser.program();
     if parser.errors.is_empty() { Ok(declarations) } else { Err(describe(parser.errors)) }
 }
@@ -48,6 +57,8 @@ struct Parser<'s> {
     text: &'s str,
     tokens: Vec<Token>,
     closers: Vec<usize>,
+    /// Each `<` that is known to start no type arguments. Trying again would take quadratic time.
+    plain_angles: FxHashSet<usize>,
     at: usize,
     depth: u32,
     /// The depth of the lowest node of the current rule. Bounded, so that no pass overflows the stack.
@@ -145,10 +156,10 @@ impl<'s> Parser<'s> {
 
     /// Runs `rule`, and leaves no trace if it fails.
     fn attempt<T>(&mut self, rule: impl FnOnce(&mut Self) -> Parsed<T>) -> Option<T> {
-        let (at, errors) = (self.at, self.errors.len());
+        let (at, deepest, errors) = (self.at, self.deepest, self.errors.len());
         let parsed = rule(self).ok();
         if parsed.is_none() {
-            self.at = at;
+            (self.at, self.deepest) = (at, deepest);
             self.errors.truncate(errors);
         }
         parsed

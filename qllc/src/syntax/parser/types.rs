@@ -100,11 +100,13 @@ impl<'s> Parser<'s> {
 
     /// `targs = "<" types ">"`
     pub(super) fn type_arguments(&mut self) -> Parsed<Vec<Type<'s>>> {
+        let start = self.at;
         self.advance();
-        if self.peek() == Kind::Greater {
+        if self.plain_angles.contains(&start) || self.peek() == Kind::Greater {
             return self.expected("a type");
         }
         self.list(Kind::Greater, "`,` or `>`", Self::ty)
+            .inspect_err(|_| _ = self.plain_angles.insert(start))
     }
 
     /// `"struct" "{" { name ":" type ";" } [ ";" ] "}"`
