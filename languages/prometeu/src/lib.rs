@@ -1,0 +1,1 @@
+//! Prometeu ROMs on the Quinix interpreter.

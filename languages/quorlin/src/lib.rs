@@ -1,0 +1,1 @@
+//! Quorlin source and bytecode on the Quinix interpreter.
