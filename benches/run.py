@@ -1,0 +1,189 @@
+#!/usr/bin/env python3
+"""Measures the compiler and the emulator. Run `cargo build --release` first.
+
+cycles   the cycles of the original compiler's images over those of ours; exact
+native   our time over that of each program's C twin under `gcc -O2`, and under QEMU if installed
+compile  how fast `-O2` compiles, and how its time and memory grow with the source
+
+A time is of the whole process, and is the least of several runs taken in turn with its rivals'.
+"""
+
+import argparse
+import json
+import os
+import re
+import shutil
+import statistics
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from chart import Series, bar_chart
+
+HERE = Path(__file__).resolve().parent
+PROGRAMS = HERE / "qll"
+TWIN_SECONDS = 0.3
+RISCV_GCC = "riscv64-linux-gnu-gcc"
+
+Command = Sequence[str | Path]
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """What the original toolchain makes of a program."""
+
+    rounds: int
+    result: int
+    reference_cycles: int
+    reference_image_words: int
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    kilobytes: int
+
+
+@dataclass(frozen=True)
+class Bench:
+    quinix: Path
+    scratch: Path
+    runs: int
+
+    def race(self, commands: Sequence[Command]) -> list[Cost]:
+        heats = [[cost_of(command) for command in commands] for _ in range(self.runs)]
+        return [min(costs, key=lambda cost: cost.seconds) for costs in zip(*heats)]
+
+    def run_command(self, program: Path, *flags: str) -> Command:
+        return [self.quinix, "run", "--report", self.scratch / "report.json", *flags, program]
+
+    def report(self, expected: int) -> dict[str, int]:
+        """The last run's report, which must have the right result."""
+        report: dict[str, int] = json.loads((self.scratch / "report.json").read_text())
+        if report["result"] != expected:
+            raise SystemExit(f"expected {expected}, got {report}")
+        return report
+
+    def twin(self, name: str, rounds: int, *compiler: str) -> Path:
+        binary = self.scratch / f"{name}-{compiler[0]}"
+        flags = ["-O2", "-ffp-contract=off", f"-DROUNDS={rounds}"]
+        subprocess.run([*compiler, *flags, PROGRAMS / f"{name}.c", "-o", binary], check=True)
+        return binary
+
+
+def cost_of(command: Command) -> Cost:
+    start = time.perf_counter()
+    child = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(child.pid, 0)
+    child.returncode = os.waitstatus_to_exitcode(status)
+    return Cost(time.perf_counter() - start, usage.ru_maxrss)
+
+
+def recorded() -> dict[str, Recorded]:
+    facts = json.loads((PROGRAMS / "reference.json").read_text())
+    return {name: Recorded(**row) for name, row in facts.items()}
+
+
+def show(series: list[Series]) -> list[Series]:
+    for column in series:
+        column.values["geometric mean"] = statistics.geometric_mean(column.values.values())
+    print(f"{'':15}" + "".join(f"{column.title:>34}" for column in series))
+    for name in series[0].values:
+        print(f"{name:15}" + "".join(f"{column.values[name]:34.2f}" for column in series))
+    return series
+
+
+def cycles(bench: Bench) -> list[Series]:
+    fewer, size = Series("times fewer cycles", {}), Series("image, ours / original", {})
+    for name, facts in recorded().items():
+        cost_of(bench.run_command(PROGRAMS / f"{name}.qll", "--machine", "reference"))
+        report = bench.report(facts.result)
+        fewer.values[name] = facts.reference_cycles / report["cycles"]
+        size.values[name] = report["image_words"] / facts.reference_image_words
+    return show([fewer, size])[:1]
+
+
+def native(bench: Bench) -> list[Series]:
+    has_qemu = shutil.which("qemu-riscv64") and shutil.which(RISCV_GCC)
+    series = [Series("time, ours / gcc -O2", {})] + ([Series("time, ours / QEMU", {})] if has_qemu else [])
+    for name, facts in recorded().items():
+        trial = 100 * facts.rounds
+        rounds = round(trial * TWIN_SECONDS / cost_of([bench.twin(name, trial, "gcc")]).seconds)
+        rivals: list[Command] = [[bench.twin(name, rounds, "gcc")]]
+        if has_qemu:
+            rivals.append(["qemu-riscv64", bench.twin(name, rounds, RISCV_GCC, "-static")])
+        program = bench.scratch / f"{name}.qll"
+        source = (PROGRAMS / program.name).read_text()
+        program.write_text(re.sub(r"(?<=ROUNDS: byte = )\d+", str(rounds), source))
+        ours, *theirs = bench.race([bench.run_command(program), *rivals])
+        bench.report(int(subprocess.check_output(rivals[0])))
+        for column, rival in zip(series, theirs):
+            column.values[name] = ours.seconds / rival.seconds
+    return show(series)
+
+
+def many_functions(scale: int) -> str:
+    """The benchmark programs, over and over, each in a namespace."""
+    sources = [path.read_text() for path in sorted(PROGRAMS.glob("*.qll"))] * 2 * scale
+    copies = "".join(f"namespace p{index} {{\n{source}}}\n" for index, source in enumerate(sources))
+    calls = "".join(f"  sum = sum + p{index}::main();\n" for index in range(len(sources)))
+    return f"{copies}function main(): byte {{\n  var sum = 0;\n{calls}  return sum;\n}}\n"
+
+
+def one_long_function(scale: int) -> str:
+    piece = """\
+  var v{n} = c * {n} + g[c % 64];
+  if (v{n} % 7 < 3) {{
+    s[v{n} % 100] = c;
+    v{n} = v{n} + 1;
+  }}
+  for (var i = 0; i < v{n} % 5; i = i + 1) {{
+    c = c + s[i] * {n};
+  }}
+  g[{n} % 64] = v{n} + c;
+  c = c >> 1;
+"""
+    body = "".join(piece.format(n=n + 3) for n in range(200 * scale))
+    start = "global g: byte[64] = [1; 64];\nfunction main(): byte {\n  var s = new byte[100];\n  var c = g[3];\n"
+    return f"{start}{body}  return c;\n}}\n"
+
+
+def compile_speed(bench: Bench) -> list[Series]:
+    for shape in (many_functions, one_long_function):
+        sources = [bench.scratch / f"{shape.__name__}{scale}.qll" for scale in (1, 10)]
+        for source, scale in zip(sources, (1, 10)):
+            source.write_text(shape(scale))
+        builds: list[Command] = [[bench.quinix, "build", it, "-o", it.with_suffix(".qbin")] for it in sources]
+        for build in builds:
+            subprocess.run(build, check=True)
+        small, large = bench.race(builds)
+        lines = sources[1].read_text().count("\n")
+        print(
+            f"{shape.__name__:18} {lines} lines at {lines / large.seconds:6.0f} a second; ten times the source takes "
+            f"{large.seconds / small.seconds:.1f} times the time, {large.kilobytes / small.kilobytes:.1f} times the memory"
+        )
+    (hello,) = bench.race([[bench.quinix, "run", HERE.parent / "examples" / "hello.qll"]])
+    print(f"hello world compiles and runs in {hello.seconds * 1e3:.1f} ms")
+    return []
+
+
+def main() -> None:
+    suites: dict[str, Callable[[Bench], list[Series]]] = {"cycles": cycles, "native": native, "compile": compile_speed}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--only", choices=suites, help="run one suite")
+    parser.add_argument("--quinix", type=Path, default=HERE.parent / "target" / "release" / "quinix")
+    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--chart", type=Path, metavar="SVG", help="also draw the figures")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        bench = Bench(options.quinix.resolve(), Path(scratch), options.runs)
+        series = [it for name, suite in suites.items() if options.only in (None, name) for it in suite(bench)]
+    if options.chart and series:
+        options.chart.write_text(bar_chart(series))
+
+
+if __name__ == "__main__":
+    main()
