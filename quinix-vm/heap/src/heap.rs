@@ -203,24 +203,38 @@ impl Heap {
         Some(self.base + page * PAGE_WORDS)
     }
 
-    /// Sets aside the first run of free blocks in some page of `class`.
+    /// Sets aside a new run: the next in the page of the last one, or else the first of another.
     #[inline(never)]
     fn start_run(&mut self, class: Class) -> Option<()> {
+        if let Some(last_word) = self.runs[class.index()].end.checked_sub(1) {
+            let (page, offset) = self.locate(last_word);
+            if self.take_run(class, page, offset) {
+                return Some(());
+            }
+            // Freeing retires the run, so the page has no room further back either.
+            self.pages.close(class, page);
+        }
         loop {
             let page = self.page_for(class)?;
-            let used = &mut self.used[page as usize];
-            let Some(start) = class.starts().first_outside(used, 0) else {
-                self.pages.close(class, page);
-                continue;
-            };
-            let end = used.first_outside(&Bits::EMPTY, start).unwrap_or_else(|| class.page_end());
-            used.toggle(class.starts(), start, end);
-            self.make_young(page);
-            self.allocated += u64::from(end - start);
-            let address = self.base + page * PAGE_WORDS;
-            self.runs[class.index()] = Run { next: address + start, end: address + end };
-            return Some(());
+            if self.take_run(class, page, 0) {
+                self.make_young(page);
+                return Some(());
+            }
+            self.pages.close(class, page);
         }
+    }
+
+    /// Takes the first run of free blocks from offset `from` on, if the page has one.
+    #[inline(always)]
+    fn take_run(&mut self, class: Class, page: u32, from: u32) -> bool {
+        let used = &mut self.used[page as usize];
+        let Some(start) = class.starts().first_outside(used, from) else { return false };
+        let end = used.first_outside(&Bits::EMPTY, start).unwrap_or_else(|| class.page_end());
+        used.toggle(class.starts(), start, end);
+        self.allocated += u64::from(end - start);
+        let address = self.base + page * PAGE_WORDS;
+        self.runs[class.index()] = Run { next: address + start, end: address + end };
+        true
     }
 
     /// Gives back the blocks of a run that were never handed out.

@@ -89,7 +89,8 @@ pub fn convert(vm: &mut Vm, text: Value, convert: fn(&str) -> String) -> Result<
 
 pub fn md5(vm: &mut Vm, text: Value) -> Result<Value> {
     let digest: [u8; 16] = Md5::digest(arguments::text(vm, text)?.bytes(&vm.memory)).into();
-    let digits =
-        digest.map(|byte| [byte >> 4, byte & 15].map(|it| b"0123456789abcdef"[usize::from(it)]));
+    let digit = |bits: u8| bits + if bits < 10 { b'0' } else { b'a' - 10 };
+    let digits: [[u8; 2]; 16] =
+        std::array::from_fn(|at| [digit(digest[at] >> 4), digit(digest[at] & 15)]);
     Ok(Text::create(&mut vm.memory, digits.as_flattened()))
 }

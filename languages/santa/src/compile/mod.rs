@@ -11,7 +11,9 @@ pub use resolve::Globals;
 use crate::builtins;
 use crate::syntax::ast::{self, Expr, File, Statement};
 use quinix_diagnostics::Span;
-use quinix_interp::module::{Constant, Function, FunctionId, Label, Module, Op, Origin};
+use quinix_interp::module::{
+    Constant, ConstantId, Function, FunctionId, Label, Module, Op, Origin,
+};
 use resolve::{Resolution, VariableId};
 use rustc_hash::FxHashMap;
 
@@ -40,7 +42,8 @@ pub struct Test {
 pub fn file(file: &File, globals: &mut Globals) -> Unit {
     let names = &resolve::file(file, globals);
     let (module, frame) = (Module::default(), Frame::new("the top level", 0));
-    let mut compiler = Compiler { names, module, frame, origin: Origin::Unknown };
+    let mut compiler =
+        Compiler { names, module, texts: FxHashMap::default(), frame, origin: Origin::Unknown };
 
     // A script that ends in a `let` has no value.
     if let Some(Statement::Let(_)) = file.statements.last() {
@@ -93,6 +96,8 @@ impl Frame {
 struct Compiler<'n> {
     names: &'n Resolution,
     module: Module,
+    /// Equal strings are one constant, so that comparing them is quick.
+    texts: FxHashMap<String, ConstantId>,
     frame: Frame,
     origin: Origin,
 }
@@ -139,7 +144,13 @@ impl Compiler<'_> {
     }
 
     fn push(&mut self, constant: Constant) {
-        let id = self.module.add_constant(constant);
+        let id = match constant {
+            Constant::Text(text) => {
+                let add = |text: &String| self.module.add_constant(Constant::Text(text.clone()));
+                *self.texts.entry(text).or_insert_with_key(add)
+            }
+            _ => self.module.add_constant(constant),
+        };
         self.emit(Op::Constant(id));
     }
 

@@ -34,6 +34,9 @@ pub fn arithmetic(vm: &mut Vm, operator: Arithmetic, a: Value, b: Value) -> Resu
             ))
         }
         (View::Text(text), Add, _) => {
+            if let Some(joined) = Text::join_short(a, b) {
+                return Ok(joined);
+            }
             let mut more = Bytes::new();
             print::write_text(memory, b, &mut more)?;
             text.append(memory, &more)

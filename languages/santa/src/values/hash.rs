@@ -1,6 +1,6 @@
 //! Hashing. Equal values have equal hashes, in every run. Large values keep theirs once known.
 
-use super::{Range, Table, View, descend, view};
+use super::{Range, Table, Text, View, descend, kind, view};
 use quinix_interp::{Memory, Object, Value};
 use rustc_hash::FxBuildHasher;
 use std::hash::BuildHasher;
@@ -53,9 +53,17 @@ pub fn of(memory: &mut Memory, value: Value) -> Hash {
     Hash::mix(value.bits()).tainted_by(Hash(is_function.into()))
 }
 
+/// Keys are mostly the same few Strings, whose hashes are known.
+#[inline]
 fn of_object(memory: &mut Memory, value: Value) -> Hash {
+    let cache = memory.object_of(value, kind::FLAT_TEXT).and(Text::assume(value).hash_cache());
+    known(memory, cache).unwrap_or_else(|| compute(memory, value))
+}
+
+#[inline(never)]
+fn compute(memory: &mut Memory, value: Value) -> Hash {
     match view(memory, value) {
-        View::Text(text) => cached(memory, text.hash_cache(memory), |memory| {
+        View::Text(text) => cached(memory, text.hash_cache(), |memory| {
             Hash::mix(FxBuildHasher.hash_one(text.bytes(memory)))
         }),
         View::List(list) => cached(memory, list.hash_cache(memory), |memory| {
@@ -95,13 +103,19 @@ fn of_node(memory: &mut Memory, node: Table) -> Hash {
 }
 
 #[inline(always)]
+fn known(memory: &Memory, cache: Option<(Object, usize)>) -> Option<Hash> {
+    let (object, field) = cache?;
+    memory.field(object, field).as_int().map(|bits| Hash(bits as u64))
+}
+
+#[inline(always)]
 fn cached(
     memory: &mut Memory,
     cache: Option<(Object, usize)>,
     compute: impl FnOnce(&mut Memory) -> Hash,
 ) -> Hash {
-    if let Some(known) = cache.and_then(|(object, field)| memory.field(object, field).as_int()) {
-        return Hash(known as u64);
+    if let Some(hash) = known(memory, cache) {
+        return hash;
     }
     let hash = compute(memory);
     if let Some((object, field)) = cache {

@@ -5,7 +5,7 @@
 //! | Form | For | Holds |
 //! |---|---|---|
 //! | short | simple, up to 6 bytes | the bytes, in an atom |
-//! | flat | simple, up to 48 bytes | the bytes; the detail is their number |
+//! | flat | simple, up to 48 bytes | its hash, and the bytes; the detail is their number |
 //! | long | the rest | a view into a buffer, and caches; the detail says whether it is simple |
 //!
 //! Long strings share buffers. So a slice copies nothing, and appending to the string that ends
@@ -20,15 +20,17 @@ use unicode_segmentation::UnicodeSegmentation;
 const MAX_SHORT: usize = 6;
 const MAX_FLAT: usize = 48;
 
-// The fields of a long string. The last two are nil until they are needed.
-const BUFFER: usize = 0;
-const START: usize = 1;
-const LENGTH: usize = 2;
-const HASH: usize = 3;
+// The fields of a long string. The first, which a flat one has too, and the last are nil until
+// they are needed.
+const HASH: usize = 0;
+const BUFFER: usize = 1;
+const START: usize = 2;
+const LENGTH: usize = 3;
 const BOUNDARIES: usize = 4;
 
 /// A buffer's first word says how many of its bytes, these included, are used.
 const BUFFER_HEADER: usize = 8;
+const FLAT_HEADER: usize = 8;
 
 /// Text on its way into the heap.
 pub type Bytes = SmallVec<[u8; 64]>;
@@ -61,14 +63,13 @@ impl Text {
         long(memory, buffer, BUFFER_HEADER, bytes.len(), is_simple(bytes))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn bytes<'a>(&'a self, memory: &'a Memory) -> &'a [u8] {
         let Some(object) = self.value().as_object() else {
-            let padding = (self.value().bits() << 16 | 0xFFFF).leading_zeros() as usize / 8;
-            return &self.0[..MAX_SHORT - padding];
+            return &self.0[..short_len(self.value().bits())];
         };
         if memory.kind(object) == kind::FLAT_TEXT {
-            return &memory.bytes(object)[..memory.detail(object) as usize];
+            return &memory.bytes(object)[FLAT_HEADER..][..memory.detail(object) as usize];
         }
         let (buffer, bytes) = extent(memory, object);
         &memory.bytes(buffer)[bytes]
@@ -124,6 +125,14 @@ impl Text {
         }
     }
 
+    /// The two as one, if that is a short string.
+    #[inline]
+    pub fn join_short(a: Value, b: Value) -> Option<Value> {
+        let (a, b) = (a.as_atom(atom::SHORT_TEXT)?, b.as_atom(atom::SHORT_TEXT)?);
+        let fits = short_len(a) + short_len(b) <= MAX_SHORT;
+        fits.then(|| Value::atom(atom::SHORT_TEXT, a | b << (8 * short_len(a))))
+    }
+
     pub fn append(self, memory: &mut Memory, more: &[u8]) -> Result<Value> {
         let Some(object) = self.as_long(memory).filter(|_| self.bytes(memory).len() > MAX_FLAT)
         else {
@@ -145,9 +154,10 @@ impl Text {
         Ok(long(memory, buffer, own.start, length, self.is_simple(memory) && is_simple(more)))
     }
 
-    /// The object and the field in which a long string keeps its hash.
-    pub fn hash_cache(self, memory: &Memory) -> Option<(Object, usize)> {
-        self.as_long(memory).map(|object| (object, HASH))
+    /// The object and the field in which it keeps its hash, unless it is short.
+    #[inline]
+    pub fn hash_cache(self) -> Option<(Object, usize)> {
+        self.value().as_object().map(|object| (object, HASH))
     }
 
     #[inline]
@@ -192,13 +202,24 @@ fn short(bytes: &[u8]) -> Value {
     )
 }
 
+/// Any bits above those of the bytes are ignored.
+#[inline]
+fn short_len(bits: u64) -> usize {
+    MAX_SHORT - (bits << 16 | 0xFFFF).leading_zeros() as usize / 8
+}
+
 #[inline]
 fn small(memory: &mut Memory, bytes: &[u8]) -> Value {
     if bytes.len() <= MAX_SHORT {
         return short(bytes);
     }
-    let object = memory.alloc_blank(kind::FLAT_TEXT, bytes.len() as u32, bytes.len().div_ceil(8));
-    memory.bytes_mut(object)[..bytes.len()].copy_from_slice(bytes);
+    let object = memory.alloc_blank(
+        kind::FLAT_TEXT,
+        bytes.len() as u32,
+        (FLAT_HEADER + bytes.len()).div_ceil(8),
+    );
+    memory.fields_mut(object)[HASH] = Value::NIL;
+    memory.bytes_mut(object)[FLAT_HEADER..][..bytes.len()].copy_from_slice(bytes);
     object.into()
 }
 
@@ -209,7 +230,7 @@ fn long(
     length: usize,
     is_simple: bool,
 ) -> Value {
-    let fields = [buffer.into(), count(start), count(length), Value::NIL, Value::NIL];
+    let fields = [Value::NIL, buffer.into(), count(start), count(length), Value::NIL];
     memory.alloc(kind::LONG_TEXT, is_simple.into(), &fields).into()
 }
 

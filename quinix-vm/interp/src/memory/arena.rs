@@ -34,12 +34,25 @@ impl Arena {
     fn with_huge_pages(self) -> Self {
         #[cfg(target_os = "linux")]
         {
-            const SMALL_HEAP_BYTES: usize = 256 << 10;
+            const SMALL_HEAP_BYTES: usize = 4 << 20;
             let rest = self.map.len() - SMALL_HEAP_BYTES;
             // Only advice: all works without it.
             let _ = self.map.advise_range(memmap2::Advice::HugePage, SMALL_HEAP_BYTES, rest);
         }
         self
+    }
+
+    /// Asks the host to bring a word into its cache. Any address will do.
+    #[inline(always)]
+    pub fn prefetch(&self, address: usize) {
+        let word = self.as_ptr().wrapping_add(address);
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: every x86-64 has this instruction, and it never faults.
+        unsafe {
+            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(word.cast());
+        }
+        #[cfg(not(target_arch = "x86_64"))]
+        let _ = word;
     }
 }
 

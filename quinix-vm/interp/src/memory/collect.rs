@@ -10,13 +10,15 @@ use crate::{Object, Result, Value};
 use std::fmt;
 use std::time::{Duration, Instant};
 
-/// Bounds on the words allocated between collections. The least stays within a core's cache.
+/// The fewest words allocated between collections. They stay within a core's cache.
 const LEAST_NURSERY: u64 = 1 << 16;
-const MOST_NURSERY: u64 = 1 << 22;
+/// The nursery grows, up to the size of the live objects, until only one word in this many survives.
+const NURSERY_PER_SURVIVOR: u64 = 16;
 /// Below this many old words no full collection is worth its time.
 const LEAST_OLD: u64 = 1 << 19;
 /// Under stress, every so many collections is a full one.
 const STRESS_FULL_EVERY: u64 = 16;
+const PREFETCHED: usize = 8;
 
 /// What the collector has done so far.
 #[derive(Clone, Copy, Debug, Default)]
@@ -51,6 +53,8 @@ pub struct Collector {
     /// The allocator's running total at which the next collection is due.
     due_at: u64,
     old: u64,
+    /// What the last collection of the young added to it.
+    survivors: u64,
     /// The size of the old generation at which a collection is a full one.
     full_at: u64,
     /// Addresses of fields. Each has its own mark bit set, so that it is listed once.
@@ -67,6 +71,7 @@ impl Collector {
             stress,
             due_at: if stress { 0 } else { LEAST_NURSERY.min(limit) },
             old: 0,
+            survivors: 0,
             full_at: LEAST_OLD,
             remembered: Vec::new(),
             grey: Vec::new(),
@@ -104,6 +109,7 @@ impl Memory {
         let mut full = old >= full_at || stress && stats.collections % STRESS_FULL_EVERY == 0;
         if !full {
             self.mark_young(roots);
+            self.collector.survivors = self.collector.old - old;
             full = self.collector.old > limit;
         }
         if full {
@@ -114,7 +120,8 @@ impl Memory {
         // The roots are scanned each time, so many roots must make collections rare.
         let root_count: u64 = roots.iter().map(|roots| roots.len() as u64).sum();
         let collector = &mut self.collector;
-        let nursery = (collector.old / 8).clamp(LEAST_NURSERY, MOST_NURSERY) + 2 * root_count;
+        let wanted = collector.survivors * NURSERY_PER_SURVIVOR;
+        let nursery = wanted.clamp(LEAST_NURSERY, collector.full_at / 2) + 2 * root_count;
         if !stress {
             collector.due_at = self.heap.allocated_words() + nursery.min(limit);
         }
@@ -146,9 +153,12 @@ impl Memory {
         self.collector.full_at = (2 * self.collector.old).max(LEAST_OLD);
     }
 
-    /// Marks all that `roots` reach. The grey stack stands in for recursion.
+    /// Marks all that `roots` reach. The grey stack stands in for recursion. An object waits in a
+    /// short queue before it is read, so that several are on their way from memory at once.
     fn mark(&mut self, roots: &[Value]) {
         let mut grey = std::mem::take(&mut self.collector.grey);
+        let mut queue = [Object(0); PREFETCHED];
+        let (mut entered, mut left) = (0, 0);
         let mut values = roots;
         loop {
             for object in values.iter().filter_map(|value| value.as_object()) {
@@ -156,7 +166,18 @@ impl Memory {
                     grey.push(object);
                 }
             }
-            let Some(object) = grey.pop() else { break };
+            while entered - left < PREFETCHED
+                && let Some(object) = grey.pop()
+            {
+                (0..3).for_each(|line| self.words.prefetch(object.0 as usize + 8 * line));
+                queue[entered % PREFETCHED] = object;
+                entered += 1;
+            }
+            if entered == left {
+                break;
+            }
+            let object = queue[left % PREFETCHED];
+            left += 1;
             let (first, count) = (object.0 as usize + 1, self.len(object));
             self.collector.old += count as u64 + 1;
             let traced = if self.kind(object).is_traced() { count } else { 0 };

@@ -111,6 +111,8 @@ impl Memory {
         let address = block.expect("the heap's limit leaves room between safepoints");
         let header = u64::from(kind.0) | u64::from(detail << 8) | (fields as u64) << 32;
         self.words[address as usize] = Value::from_bits(header);
+        // The next blocks of this size mostly follow.
+        self.words.prefetch(address as usize + 64);
         Object(address)
     }
 

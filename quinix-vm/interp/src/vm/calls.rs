@@ -37,7 +37,8 @@ impl<L: Language> Vm<'_, L> {
     pub fn call(&mut self, callee: Value, arguments: &[Value]) -> Result<Value> {
         match self.entry_of(callee, arguments.len()) {
             Some(entry) => self.enter(entry, callee, arguments),
-            None => self.call_other(callee, arguments),
+            // The copy lets the arguments of the common case stay in host registers.
+            None => self.call_other(callee, &Arguments::from_slice(arguments)),
         }
     }
 
@@ -122,7 +123,7 @@ impl<L: Language> Vm<'_, L> {
     fn place_arguments(&mut self, window: usize, first: Value, rest: &[Value]) {
         let registers = &mut self.stack[window..window + 1 + rest.len()];
         registers[0] = first;
-        registers[1..].copy_from_slice(rest);
+        registers[1..].iter_mut().zip(rest).for_each(|(register, argument)| *register = *argument);
     }
 
     /// Lets the language turn a call into a result, or into the call of a fitting closure.

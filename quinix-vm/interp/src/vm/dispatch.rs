@@ -182,18 +182,18 @@ impl<L: Language> Vm<'_, L> {
                     }
                 }
 
-                Instr::FloatAdd { to, a, b } => float!(Add, to, r.get(a), r.get(b)),
-                Instr::FloatSubtract { to, a, b } => float!(Subtract, to, r.get(a), r.get(b)),
-                Instr::FloatMultiply { to, a, b } => float!(Multiply, to, r.get(a), r.get(b)),
-                Instr::FloatDivide { to, a, b } => float!(Divide, to, r.get(a), r.get(b)),
-                Instr::FloatRemainder { to, a, b } => float!(Remainder, to, r.get(a), r.get(b)),
-                Instr::FloatAddK { swapped, to, a, k } => float!(Add, to, r.get(a), k, swapped),
-                Instr::FloatSubtractK { to, a, k } => float!(Subtract, to, r.get(a), k),
+                Instr::FloatAdd { to, a, b } => float!(Add, to, r.float(a), r.float(b)),
+                Instr::FloatSubtract { to, a, b } => float!(Subtract, to, r.float(a), r.float(b)),
+                Instr::FloatMultiply { to, a, b } => float!(Multiply, to, r.float(a), r.float(b)),
+                Instr::FloatDivide { to, a, b } => float!(Divide, to, r.float(a), r.float(b)),
+                Instr::FloatRemainder { to, a, b } => float!(Remainder, to, r.float(a), r.float(b)),
+                Instr::FloatAddK { swapped, to, a, k } => float!(Add, to, r.float(a), k, swapped),
+                Instr::FloatSubtractK { to, a, k } => float!(Subtract, to, r.float(a), k),
                 Instr::FloatMultiplyK { swapped, to, a, k } => {
-                    float!(Multiply, to, r.get(a), k, swapped);
+                    float!(Multiply, to, r.float(a), k, swapped);
                 }
-                Instr::FloatDivideK { to, a, k } => float!(Divide, to, r.get(a), k),
-                Instr::FloatRemainderK { to, a, k } => float!(Remainder, to, r.get(a), k),
+                Instr::FloatDivideK { to, a, k } => float!(Divide, to, r.float(a), k),
+                Instr::FloatRemainderK { to, a, k } => float!(Remainder, to, r.float(a), k),
                 Instr::FloatNegate { to, a } => match r.get(a).as_float() {
                     Some(float) => r.set(to, Value::float(-float)),
                     None => check!(Err(self.expected("a number", r.get(a)))),
@@ -249,7 +249,7 @@ impl<L: Language> Vm<'_, L> {
                 Instr::IndexK { to, a, k } => index!(to, r.get(a), k),
 
                 Instr::GetElement { to, array, index } => {
-                    let (array, index) = element!(r.get(array), r.get(index));
+                    let (array, index) = element!(r.get(array), r.float(index));
                     r.set(to, self.memory.field(array, index));
                 }
                 Instr::GetElementK { to, array, k } => {
@@ -257,11 +257,11 @@ impl<L: Language> Vm<'_, L> {
                     r.set(to, self.memory.field(array, index));
                 }
                 Instr::SetElement { array, index, a } => {
-                    let (array, index) = element!(r.get(array), r.get(index));
+                    let (array, index) = element!(r.get(array), r.float(index));
                     self.memory.store(array, index, r.get(a));
                 }
                 Instr::SetElementK { array, index, k } => {
-                    let (array, index) = element!(r.get(array), r.get(index));
+                    let (array, index) = element!(r.get(array), r.float(index));
                     self.memory.store(array, index, k);
                 }
                 Instr::Length { to, array } => {
@@ -305,31 +305,31 @@ impl<L: Language> Vm<'_, L> {
                     ip.jump_if(floats_are_equal(r.get(a), r.get(b)) == when, by);
                 }
                 Instr::JumpIfFloatLess { negated, a, b, by } => {
-                    jump_if_floats!(r.get(a), <, r.get(b), by, Less, negated);
+                    jump_if_floats!(r.float(a), <, r.float(b), by, Less, negated);
                 }
                 Instr::JumpIfFloatLessOrEqual { negated, a, b, by } => {
-                    jump_if_floats!(r.get(a), <=, r.get(b), by, LessOrEqual, negated);
+                    jump_if_floats!(r.float(a), <=, r.float(b), by, LessOrEqual, negated);
                 }
                 Instr::JumpIfFloatGreater { negated, a, b, by } => {
-                    jump_if_floats!(r.get(a), >, r.get(b), by, Greater, negated);
+                    jump_if_floats!(r.float(a), >, r.float(b), by, Greater, negated);
                 }
                 Instr::JumpIfFloatGreaterOrEqual { negated, a, b, by } => {
-                    jump_if_floats!(r.get(a), >=, r.get(b), by, GreaterOrEqual, negated);
+                    jump_if_floats!(r.float(a), >=, r.float(b), by, GreaterOrEqual, negated);
                 }
                 Instr::JumpIfFloatEqualK { when, a, by, k } => {
                     ip.jump_if((r.get(a).float_or_nan() == k.float_or_nan()) == when, by);
                 }
                 Instr::JumpIfFloatLessK { negated, a, by, k } => {
-                    jump_if_floats!(r.get(a), <, k, by, Less, negated);
+                    jump_if_floats!(r.float(a), <, k, by, Less, negated);
                 }
                 Instr::JumpIfFloatLessOrEqualK { negated, a, by, k } => {
-                    jump_if_floats!(r.get(a), <=, k, by, LessOrEqual, negated);
+                    jump_if_floats!(r.float(a), <=, k, by, LessOrEqual, negated);
                 }
                 Instr::JumpIfFloatGreaterK { negated, a, by, k } => {
-                    jump_if_floats!(r.get(a), >, k, by, Greater, negated);
+                    jump_if_floats!(r.float(a), >, k, by, Greater, negated);
                 }
                 Instr::JumpIfFloatGreaterOrEqualK { negated, a, by, k } => {
-                    jump_if_floats!(r.get(a), >=, k, by, GreaterOrEqual, negated);
+                    jump_if_floats!(r.float(a), >=, k, by, GreaterOrEqual, negated);
                 }
 
                 Instr::JumpIfIntEqual { when, a, b, by } => {

@@ -67,6 +67,14 @@ impl Registers {
         unsafe { self.0.add(usize::from(register.0)).read() }
     }
 
+    /// Reads a value straight into one of the host's float registers.
+    #[inline(always)]
+    pub fn float(self, register: Reg) -> Value {
+        // SAFETY: as in `get`, and a value has the layout of an `f64`.
+        let float = unsafe { self.0.add(usize::from(register.0)).cast::<f64>().read_volatile() };
+        Value::from_bits(float.to_bits())
+    }
+
     #[inline(always)]
     pub fn set(self, register: Reg, value: Value) {
         // SAFETY: as in `get`.

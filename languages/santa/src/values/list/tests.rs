@@ -107,5 +107,5 @@ fn cutting_and_joining_keeps_the_tree_shallow() {
         list = if turn % 3 == 0 { back.concat(memory, front) } else { front.concat(memory, back) };
     }
     let root = Parts::read(memory, list.0.assume_object()).tree.unwrap();
-    assert!(memory.detail(root) <= 3, "height {}", memory.detail(root));
+    assert!(tree::height(memory, root) <= 3, "height {}", tree::height(memory, root));
 }

@@ -1,9 +1,11 @@
 //! The persistent B-tree in the middle of a big list.
 //!
 //! A leaf's fields are its elements. A branch's fields are a table of running sizes, which its
-//! versions share, and then its children; its detail is its height. Invariants: all leaves are at
-//! one depth, and no node is empty. Slicing leaves small nodes only at the edges, and joining
-//! merges those that meet, so the tree stays shallow.
+//! versions share, and then its children. Its detail holds its height and, if all children but the
+//! last have one size that is a power of two, that *shift*, which finds a child without the table.
+//!
+//! Invariants: all leaves are at one depth, and no node is empty. Slicing leaves small nodes only
+//! at the edges, and joining merges those that meet, so the tree stays shallow.
 
 use crate::values::{count, kind};
 use quinix_interp::{Memory, Object, Value};
@@ -154,7 +156,14 @@ fn node(memory: &mut Memory, height: u32, items: &[Value]) -> Object {
         *sum = count(total);
     }
     let sizes = memory.alloc(kind::DATA, 0, &running[..items.len()]);
-    let branch = memory.alloc_blank(kind::BRANCH, height, FIRST_CHILD + items.len());
+    let first = running[0].bits();
+    let is_regular = first.is_power_of_two()
+        && running[..items.len() - 1]
+            .iter()
+            .zip(1..)
+            .all(|(sum, count)| sum.bits() == first * count);
+    let shift = if is_regular { first.ilog2() } else { 0 };
+    let branch = memory.alloc_blank(kind::BRANCH, shift << 8 | height, FIRST_CHILD + items.len());
     let fields = memory.fields_mut(branch);
     fields[SIZES] = sizes.into();
     fields[FIRST_CHILD..].copy_from_slice(items);
@@ -162,12 +171,21 @@ fn node(memory: &mut Memory, height: u32, items: &[Value]) -> Object {
 }
 
 /// Which child holds a position, and how many elements come before that child.
-#[inline]
+#[inline(always)]
 fn find_child(memory: &Memory, branch: Object, index: usize) -> (usize, usize) {
+    let shift = memory.detail(branch) >> 8;
+    if shift == 0 {
+        return search_sizes(memory, branch, index);
+    }
+    let slot = (index >> shift).min(memory.len(branch) - FIRST_CHILD - 1);
+    (slot, slot << shift)
+}
+
+fn search_sizes(memory: &Memory, branch: Object, index: usize) -> (usize, usize) {
     let sizes = sizes(memory, branch);
     let end_of = |slot: usize| sizes[slot].bits() as usize;
-    // Children are mostly as large as the first, so this guess is right or close.
-    let mut slot = (index as u32 / end_of(0) as u32).min(sizes.len() as u32 - 1) as usize;
+    // Children are of like size, so this guess is right or close.
+    let mut slot = index * sizes.len() / end_of(sizes.len() - 1);
     while end_of(slot) <= index {
         slot += 1;
     }
@@ -178,8 +196,8 @@ fn find_child(memory: &Memory, branch: Object, index: usize) -> (usize, usize) {
 }
 
 #[inline]
-fn height(memory: &Memory, node: Object) -> u32 {
-    memory.detail(node)
+pub fn height(memory: &Memory, node: Object) -> u32 {
+    memory.detail(node) & 0xFF
 }
 
 #[inline]
