@@ -16,7 +16,7 @@ impl Block {
 #[derive(Clone, Default)]
 struct Node {
     /// A block appears once for each edge from it.
-    predecessors: SmallVec<[Block; 2]>,
+    predecessors: SmallVec<[Block; 4]>,
     /// The position in reverse postorder, counted from 1; 0 if the block cannot be reached.
     rank: u32,
     dominator: Block,
@@ -66,7 +66,7 @@ impl Graph {
 
     /// One pass is enough, since an edge that goes back leads to a dominator.
     fn find_dominators(&mut self) {
-        let nodes = &mut self.nodes;
+        let (nodes, mut earlier) = (&mut self.nodes, Vec::<Block>::new());
         for &block in &self.order[1..] {
             let common = |mut a: Block, mut b: Block| {
                 while a != b {
@@ -75,12 +75,13 @@ impl Graph {
                 }
                 a
             };
-            let mut earlier = nodes[block].predecessors.clone();
-            earlier.retain(|it| nodes[*it].rank < nodes[block].rank);
+            earlier.extend(
+                nodes[block].predecessors.iter().filter(|&&it| nodes[it].rank < nodes[block].rank),
+            );
             let is_loop_header = earlier.len() < nodes[block].predecessors.len();
             // Deepest first keeps the walks short when a long chain of tests meets here.
             earlier.sort_unstable_by_key(|&it| std::cmp::Reverse(nodes[it].depth));
-            let dominator = earlier.into_iter().reduce(common).unwrap_or_default();
+            let dominator = earlier.drain(..).reduce(common).unwrap_or_default();
             let depth = nodes[dominator].depth + 1;
             let node = &mut nodes[block];
             (node.dominator, node.depth, node.is_loop_header) = (dominator, depth, is_loop_header);

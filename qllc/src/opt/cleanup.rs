@@ -9,8 +9,7 @@ use cranelift_entity::{PrimaryMap, SecondaryMap};
 pub fn tidy(function: &mut Function) -> bool {
     let graph = function.graph();
     remove_dead_values(function, &graph);
-    skip_empty_blocks(function, &graph);
-    let graph = function.graph();
+    let graph = if skip_empty_blocks(function, &graph) { function.graph() } else { graph };
     let has_more = has_trivial_parameter(function, &graph);
     join_and_renumber(function, &graph);
     has_more
@@ -96,7 +95,7 @@ fn remove_dead_values(function: &mut Function, graph: &Graph) {
 }
 
 /// Headers stay, or a loop could merge with the one inside it.
-fn skip_empty_blocks(function: &mut Function, graph: &Graph) {
+fn skip_empty_blocks(function: &mut Function, graph: &Graph) -> bool {
     let mut shortcuts: SecondaryMap<Block, Option<Edge>> = SecondaryMap::new();
     for &block in graph.order().iter().rev() {
         let data = &mut function.blocks[block];
@@ -113,6 +112,7 @@ fn skip_empty_blocks(function: &mut Function, graph: &Graph) {
             shortcuts[block] = Some(edge.clone());
         }
     }
+    shortcuts.values().any(Option::is_some)
 }
 
 fn has_trivial_parameter(function: &Function, graph: &Graph) -> bool {

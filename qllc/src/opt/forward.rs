@@ -49,9 +49,6 @@ pub fn loads_and_stores(function: &mut Function, context: &Context) -> bool {
         changed |= insts.len() != count;
         at_end[block] = known;
     }
-    if !changed {
-        super::cleanup::tidy(function);
-    }
     changed
 }
 

@@ -68,9 +68,6 @@ pub fn invariants(function: &mut Function, context: &Context) -> bool {
         changed |= !hoisted.is_empty();
         function.blocks[preheader].insts.extend(hoisted);
     }
-    if !changed {
-        super::cleanup::tidy(function);
-    }
     changed
 }
 

@@ -32,8 +32,9 @@ pub struct Nest {
     pub formulas: Formulas,
 }
 
+/// False only if there are none.
 pub fn exist(function: &Function) -> bool {
-    // Blocks are numbered in reverse postorder, so only an edge that closes a loop goes back.
+    // Some edge of a cycle goes back, and tidying numbers the blocks so that no other does.
     function
         .blocks
         .iter()
@@ -269,8 +270,6 @@ pub fn rotate(function: &mut Function, _: &Context) -> bool {
 pub fn finish_copying(function: &mut Function, changed: bool) -> bool {
     if changed {
         ssa::repair(function);
-    } else {
-        super::cleanup::tidy(function);
     }
     changed
 }

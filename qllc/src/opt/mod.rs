@@ -33,6 +33,9 @@ pub struct Context<'a> {
     pub verify: bool,
 }
 
+/// A function of more instructions gets no copies of its loops, for the sake of the image's size.
+const LARGEST_GROWING: usize = 8000;
+
 type Pass = fn(&mut Function, &Context) -> bool;
 
 /// Requires a function that [`prepare`] has seen.
@@ -50,6 +53,7 @@ pub fn optimise(function: &mut Function, context: &Context) {
         _ = (0..3).all(|_| run(function, name, pass))
     };
 
+    let may_grow = function.size() <= LARGEST_GROWING;
     repeat(function, "promote slots", promote::slots);
     repeat(function, "thread jumps", thread::jumps);
     repeat(function, "forward", forward::loads_and_stores);
@@ -58,23 +62,27 @@ pub fn optimise(function: &mut Function, context: &Context) {
         run(function, "forward", forward::loads_and_stores);
     }
     if loops::exist(function) {
-        if run(function, "unroll fully", unroll::fully) {
+        if may_grow && run(function, "unroll fully", unroll::fully) {
             run(function, "promote slots", promote::slots);
             run(function, "forward", forward::loads_and_stores);
         }
         run(function, "hoist", hoist::invariants);
-        if run(function, "peel", hoist::peel) {
+        if may_grow && run(function, "peel", hoist::peel) {
             repeat(function, "forward", forward::loads_and_stores);
             run(function, "hoist", hoist::invariants);
         }
         run(function, "promote in loops", promote::in_loops);
         run(function, "prove", prover::remove_proven_tests);
-        run(function, "version", version::loops);
+        if may_grow {
+            run(function, "version", version::loops);
+        }
     }
     run(function, "drop assumptions", cleanup::drop_assumptions);
     run(function, "unbranch", unbranch::choices);
     if loops::exist(function) {
-        run(function, "unroll", unroll::partly);
+        if may_grow {
+            run(function, "unroll", unroll::partly);
+        }
         run(function, "reduce", reduce::strength);
     }
     thread::returns(function);

@@ -67,7 +67,9 @@ pub struct Prover<'a> {
 }
 
 pub fn remove_proven_tests(function: &mut Function, _: &Context) -> bool {
-    let graph = split_telling_edges(function);
+    let has_loops = super::loops::exist(function);
+    // Only induction looks at the facts of an edge, and that is seldom of use without a loop.
+    let graph = if has_loops { split_telling_edges(function) } else { function.graph() };
     let mut prover = Prover::new(function, &graph);
     let mut decided: Vec<(Block, Option<usize>, bool)> = Vec::new();
     for &block in graph.order() {
@@ -101,7 +103,8 @@ pub fn remove_proven_tests(function: &mut Function, _: &Context) -> bool {
             _ => {}
         }
     }
-    if decided.is_empty() {
+    if has_loops && decided.is_empty() {
+        // A split edge would hide the test at a loop's end.
         super::cleanup::tidy(function);
     }
     !decided.is_empty()

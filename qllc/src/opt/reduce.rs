@@ -47,9 +47,6 @@ pub fn strength(function: &mut Function, _: &Context) -> bool {
         is_worth_it.then_some(plan)
     });
     plans.iter().for_each(|(shape, plan)| apply(function, *shape, plan));
-    if plans.is_empty() {
-        super::cleanup::tidy(function);
-    }
     !plans.is_empty()
 }
 

@@ -7,7 +7,7 @@ use crate::flow::Graph;
 use crate::mir::{Block, Check, Exit, Formula, Function, Op, Operand, Symbol, Value};
 use cranelift_entity::SecondaryMap;
 use quinix_asm::Opcode;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 /// A change at the end of a loop shows at its start only in the next round.
 const MAX_ROUNDS: usize = 6;
@@ -48,7 +48,7 @@ impl Walk<'_> {
             statics,
             replacements: SecondaryMap::with_capacity(function.value_count),
             formulas: SecondaryMap::with_capacity(function.value_count),
-            computed: FxHashMap::default(),
+            computed: FxHashMap::with_capacity_and_hasher(function.size() / 2, FxBuildHasher),
             truths: SecondaryMap::new(),
             visited: SecondaryMap::new(),
         };
