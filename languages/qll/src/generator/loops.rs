@@ -11,6 +11,7 @@ impl Generator {
         match self.sequence().filter(|_| self.chance(65)) {
             Some((sequence, element)) => self.walk(&sequence, element),
             None if self.chance(25) => self.while_loop(),
+            None if self.chance(15) => self.wrapping_loop(),
             None => self.counted_loop(),
         }
     }
@@ -122,6 +123,20 @@ impl Generator {
         self.repeating(head, MOST_PASSES / 2, |generator| {
             generator.add_local(&i, ty, false);
             generator.statements(1..4);
+        });
+    }
+
+    /// The counter may wrap past its limit, and then only the `break` ends the loop.
+    fn wrapping_loop(&mut self) {
+        let (i, fuel, gap) = (self.fresh("i"), self.fresh("n"), self.value(&Ty::Byte, 0));
+        let (step, strictness) = (self.rng.u32(1..5), self.one_of(&["", "="]));
+        self.line(format!("var {fuel} = {gap} % 3;"));
+        self.line(format!("var {i}_last = -1 - {fuel};"));
+        let head = format!("for (var {i} = -9; {i} <{strictness} {i}_last; {i} = {i} + {step})");
+        self.repeating(head, MOST_PASSES / 2, |generator| {
+            generator.line(format!("{fuel} = {fuel} * 2 + 1;"));
+            generator.line(format!("if ({fuel} > 9999) {{ break; }}"));
+            generator.line(format!("note({i} * 3);"));
         });
     }
 

@@ -35,6 +35,7 @@ impl Generator {
             }
             64..66 => self.swap(),
             66 => self.set_length(),
+            67..69 => self.reversal(),
             _ => self.assignment(),
         }
     }
@@ -64,6 +65,17 @@ impl Generator {
         if let (Some(a), Some(b)) = (self.place(&ty, 1, true), self.place(&ty, 1, true)) {
             self.line(format!("swap(&{a}, &{b});"));
         }
+    }
+
+    /// An assignment whose value reads what it overwrites.
+    fn reversal(&mut self) {
+        let (element, length) = (self.scalar(), self.one_of(&[2, 4, 13, 16]));
+        let Some(array) = self.place(&Ty::Array(Box::new(element), length), 0, true) else {
+            return;
+        };
+        let elements: Vec<String> =
+            (0..length).rev().map(|index| format!("{array}[{index}]")).collect();
+        self.line(format!("{array} = [{}];", elements.join(", ")));
     }
 
     fn set_length(&mut self) {
