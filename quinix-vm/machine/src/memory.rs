@@ -94,6 +94,17 @@ impl Memory {
         self.words().get(start as usize..)?.get(..usize::try_from(length).ok()?)
     }
 
+    /// Asks the host for huge pages from `start` on, which makes a large heap faster to reach.
+    pub fn prefer_huge_pages(&self, start: u32) {
+        let (offset, length) =
+            (4 * (SCRATCH_WORDS + start as usize), 4 * (self.size - start as usize));
+        // It is only advice: a host that will not take it is no worse off.
+        #[cfg(target_os = "linux")]
+        let _ = self.mapping.advise_range(memmap2::Advice::HugePage, offset, length);
+        #[cfg(not(target_os = "linux"))]
+        let _ = (offset, length);
+    }
+
     pub fn set_mark(&mut self, addresses: Range<u32>, mark: u8, set: bool) {
         for marks in &mut self.parts().marks[addresses.start as usize..addresses.end as usize] {
             *marks = if set { *marks | mark } else { *marks & !mark };

@@ -20,6 +20,9 @@ pub const IO_WORDS: Range<u32> = ALLOCATE..FREE + 1;
 const ARENA_START: u32 = ALLOCATE + 16;
 const SMALLEST_ARENA: u32 = 1024;
 
+/// A program that needs no more than this is not worth clearing a huge page for.
+const SMALL_HEAP: u32 = 1 << 16;
+
 pub struct HeapDevice(Heap);
 
 impl HeapDevice {
@@ -30,6 +33,7 @@ impl HeapDevice {
 
     pub fn attach(memory: &mut Memory) -> Self {
         memory.set_mark(IO_WORDS, IO, true);
+        memory.prefer_huge_pages((ARENA_START + SMALL_HEAP).min(memory.size()));
         Self(Heap::new(ARENA_START..memory.size()))
     }
 

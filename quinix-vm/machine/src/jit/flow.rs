@@ -14,6 +14,9 @@ const LONGEST_UNTESTED_PATH: i32 = 160;
 const DECAY: f32 = 0.99;
 const PROSPECT_PASSES: usize = 8;
 
+/// Less than once in this many times.
+pub const SELDOM: u64 = 3;
+
 /// One for each block.
 #[derive(Clone, Default)]
 pub struct Flow {
@@ -27,6 +30,10 @@ pub struct Flow {
     pub head: Option<BlockId>,
     /// Empty unless it is the head of a loop.
     pub body: Summary,
+    /// The registers that a good share of that loop's passes write.
+    pub often_written: RegisterSet,
+    /// How often that loop went round.
+    pub passes: u64,
     /// Overwritten before anything can see them.
     pub killed: RegisterSet,
     /// Whether anything that it loads could be read as a float.
@@ -117,11 +124,19 @@ fn find_loops(plan: &Plan, flows: &mut [Flow]) {
     let summaries: Vec<Summary> = plan.blocks.iter().map(Summary::of).collect();
     let predecessors = graph::predecessors(&plan.blocks);
     for head in 0..flows.len() {
+        let mut writes = [0; REGISTERS];
         for id in graph::loop_at(head, &predecessors) {
+            let edges = plan.blocks[id].end.edges();
+            let runs = plan.blocks[id].runs();
+            summaries[id].written.iter().for_each(|register| writes[register] += runs);
+            flows[head].passes +=
+                edges.filter(|edge| edge.to == Some(head)).map(|edge| edge.count).sum::<u64>();
             flows[head].body = flows[head].body.union(summaries[id]);
             flows[id].depth += 1;
             flows[id].head = Some(head);
         }
+        flows[head].often_written =
+            (0..REGISTERS).filter(|&it| writes[it] * SELDOM > flows[head].passes).collect();
     }
 }
 
@@ -129,7 +144,7 @@ fn find_loops(plan: &Plan, flows: &mut [Flow]) {
 fn find_prospects(plan: &Plan, flows: &mut [Flow]) {
     for _ in 0..PROSPECT_PASSES {
         for (id, block) in plan.blocks.iter().enumerate().rev() {
-            let total: u64 = block.end.edges().map(|edge| edge.count).sum();
+            let total = block.runs();
             let mut prospects = Prospects::default();
             for edge in block.end.edges() {
                 if let Some(to) = edge.to {

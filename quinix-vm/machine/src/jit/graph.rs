@@ -54,7 +54,7 @@ fn outermost_head(blocks: &[Block]) -> BlockId {
         edge.to.into_iter().for_each(|to| counts[to] += edge.count);
     }
     // A block that is run on into was visited at least as often as it was left.
-    let travel = |id: BlockId| counts[id].max(blocks[id].end.edges().map(|edge| edge.count).sum());
+    let travel = |id: BlockId| counts[id].max(blocks[id].runs());
     let reaching_root = loop_at(0, &predecessors(blocks));
     let backward = blocks
         .iter()

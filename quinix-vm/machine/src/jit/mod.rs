@@ -14,6 +14,7 @@ mod constants;
 mod discover;
 mod flow;
 mod graph;
+mod ledger;
 #[allow(unsafe_code)]
 mod native;
 mod plan;
@@ -27,6 +28,7 @@ use crate::mmu::Page;
 use crate::step::{self, Cpu, Pause, REGISTERS};
 use cache::Cache;
 use discover::{Source, Survey};
+use ledger::Ledger;
 use native::{Code, Frame};
 use plan::Plan;
 use profile::Profile;
@@ -34,8 +36,6 @@ use region::{Entry, Reason, Region};
 use std::sync::Arc;
 use std::thread::JoinHandle;
 
-/// The cycles that run before anything is profiled. A shorter run is not worth a compilation.
-const WARM_UP: u64 = 100_000;
 /// The arrivals at a place that make it hot.
 const THRESHOLD: u32 = 200;
 /// The heat of a surprise, which costs much more than an arrival.
@@ -66,14 +66,14 @@ struct Job {
 
 impl Jit {
     pub fn new(is_eager: bool) -> Self {
-        let ledger = Ledger { rest_until: if is_eager { 0 } else { WARM_UP }, ..Ledger::default() };
+        let ledger = Ledger::new(is_eager);
         Self { cache: Cache::new(), is_eager, job: None, resume: None, knows_heap: false, ledger }
     }
 
     /// Like [`step::run`], but compiled code may go on past `deadline`, as far as `horizon`.
     pub fn run(&mut self, cpu: &mut Cpu, bus: &mut Bus, deadline: u64, horizon: u64) -> Pause {
         self.catch_up(bus);
-        if bus.cycles < self.ledger.rest_until || !self.cache.select(bus) {
+        if self.ledger.is_resting(bus.cycles) || !self.cache.select(bus) {
             return step::run(cpu, bus, deadline, &mut ());
         }
         let threshold = if self.is_eager { 1 } else { THRESHOLD };
@@ -95,7 +95,7 @@ impl Jit {
             }
             let before = bus.cycles;
             let pause = step::run(cpu, bus, deadline, self.cache.profile());
-            self.ledger.cost += (bus.cycles - before) * Ledger::PROFILED_CYCLE;
+            self.ledger.note_profiling(bus.cycles - before);
             is_wanted = pause == Pause::Arrived;
             if !is_wanted {
                 self.resume = Some(cpu.ip);
@@ -119,7 +119,7 @@ impl Jit {
             && let Ok(Some(region)) = job.thread.join()
         {
             self.cache.install(region, &job.pages, &mut bus.memory);
-            self.ledger = Ledger::default();
+            self.ledger.start_afresh();
         }
     }
 
@@ -187,7 +187,7 @@ impl Jit {
             exit.constants.iter().for_each(|&(register, value)| frame.registers[register] = value);
             cpu.ip = exit.ip.unwrap_or(frame.ip);
             bus.cycles += (budget - (left - exit.uncharged)) as u64;
-            self.ledger.cost += Ledger::ENTRY;
+            self.ledger.note_entry();
 
             let reason = exit.reason;
             profile.grace =
@@ -214,35 +214,4 @@ impl Jit {
 fn compile(plan: &Plan, source: Source) -> Option<Region> {
     let (code, ports) = Code::compile(plan)?;
     Some(Region { code, ports, translated: source.ranges(), source })
-}
-
-/// Weighs the JIT against the plain interpreter, and rests it for a while when it is losing: on
-/// code that keeps changing, or that is never hot, or that is mostly devices and interrupts.
-#[derive(Default)]
-struct Ledger {
-    cycles: u64,
-    /// In the time that the plain interpreter takes for a cycle.
-    cost: u64,
-    last_rest: u64,
-    rest_until: u64,
-}
-
-impl Ledger {
-    const PROFILED_CYCLE: u64 = 2;
-    const ENTRY: u64 = 15;
-    const PERIOD: u64 = 200_000;
-    const LONGEST_REST: u64 = 16 * Self::PERIOD;
-
-    fn settle(&mut self, cycles: u64, now: u64, is_compiling: bool) {
-        self.cycles += cycles;
-        if self.cycles >= Self::PERIOD {
-            let is_losing = self.cost > self.cycles && !is_compiling;
-            let rest = if is_losing {
-                (2 * self.last_rest).clamp(Self::PERIOD, Self::LONGEST_REST)
-            } else {
-                0
-            };
-            *self = Self { last_rest: rest, rest_until: now + rest, ..Self::default() };
-        }
-    }
 }

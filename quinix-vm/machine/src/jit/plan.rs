@@ -137,6 +137,11 @@ impl Block {
         ops + i32::from(matches!(self.end, End::Jump(_)))
     }
 
+    /// How often it was seen to run to its end.
+    pub fn runs(&self) -> u64 {
+        self.end.edges().map(|edge| edge.count).sum()
+    }
+
     pub fn successors(&self) -> impl Iterator<Item = BlockId> {
         self.end.edges().filter_map(|edge| edge.to)
     }

@@ -11,6 +11,9 @@ use quinix_machine::{Config, Console, Engine, Machine, Stop};
 /// Just enough for the heap device.
 const WITH_HEAP: u32 = 0x10_1000;
 
+/// About when the ordinary JIT starts work.
+const WARM_UP: u64 = 4_000_000;
+
 fn compare(
     engine: Engine,
     program: &str,
@@ -120,6 +123,7 @@ proptest! {
         memory_words in memory_words(),
         strides in prop::collection::vec(1..400_000u64, 12),
     ) {
+        let strides = [&[WARM_UP], &strides[..]].concat();
         compare(Engine::Jit, &program, memory_words, &strides)?;
     }
 }

@@ -31,8 +31,8 @@ pub struct Check {
     lowest: i64,
     highest: i64,
     window: Window,
-    /// The lowest and highest address that its accesses were seen to use.
-    seen: (u32, u32),
+    /// The lowest and highest that `base` was seen to be here.
+    seen: [i64; 2],
     /// `base + bias`: how far into the window the lowest address is. It must be below `limit`.
     index: Value,
     bias: Value,
@@ -239,17 +239,14 @@ impl<'a> Translator<'a> {
         };
         self.state.checks.iter().rev().find_map(|&index| {
             let check = Some(&self.checks[index]).filter(|check| check.base == base)?;
-            // Sharing may narrow the check's window, but only to one that suits all who share it.
-            let holds = |window: Window, (lowest, highest)| {
-                window.contains(lowest) && window.contains(highest)
-            };
             let window = [check.window, own]
                 .into_iter()
                 .find(|it| own.encloses(*it) && check.window.encloses(*it))?;
-            let width = check.highest.max(offset) - check.lowest.min(offset);
-            let fits = width < WIDEST_CHECK.min(window.length.into())
-                && holds(window, check.seen)
-                && request.touched.extremes().is_none_or(|seen| holds(window, seen));
+            // The wider check, on the narrower window, must still pass whatever it was seen to.
+            let (lowest, highest) = (check.lowest.min(offset), check.highest.max(offset));
+            let reached = [check.seen[0] + lowest, check.seen[1] + highest];
+            let fits = highest - lowest < WIDEST_CHECK.min(window.length.into())
+                && reached.iter().all(|&address| window.contains(address as u32));
             fits.then_some(Shortcut::Shared { check: index, offset, window })
         })
     }
@@ -268,8 +265,6 @@ impl<'a> Translator<'a> {
             Shortcut::Shared { check: index, offset, window } => {
                 self.note_store(request, window.physical_range());
                 let check = &mut self.checks[index];
-                let (lowest, highest) = request.touched.extremes().unwrap_or(check.seen);
-                check.seen = (check.seen.0.min(lowest), check.seen.1.max(highest));
                 (check.lowest, check.highest) =
                     (check.lowest.min(offset), check.highest.max(offset));
                 check.window = window;
@@ -293,7 +288,9 @@ impl<'a> Translator<'a> {
         let is_outside = self.at.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, index, limit);
         self.exit_if(is_outside, request.ip, Reason::Access(request.touched.failures));
 
-        let seen = request.touched.extremes().unwrap_or((window.start, window.start));
+        let middle = window.start + window.length / 2;
+        let seen: [u32; 2] = request.touched.extremes().unwrap_or((middle, middle)).into();
+        let seen = seen.map(|address| i64::from(address) - offset);
         let (lowest, highest, accesses) = (offset, offset, Vec::new());
         self.checks.push(Check {
             base,

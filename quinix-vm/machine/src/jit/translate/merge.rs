@@ -7,6 +7,7 @@
 use super::Translator;
 use super::state::{CAPACITY, Content, State};
 use crate::jit::constants::{self, Link};
+use crate::jit::flow::{Prospects, SELDOM};
 use crate::jit::plan::{BlockId, Edge, End, Operand, Register, RegisterSet};
 use crate::jit::region::Reason;
 use crate::step::REGISTERS;
@@ -41,6 +42,18 @@ pub struct Head {
     pub links: Vec<Link>,
 }
 
+impl State {
+    /// Whether a register should get a host register where this path meets others.
+    fn is_worth_holding(&self, register: Register, prospects: &Prospects) -> bool {
+        let is_dirty = self.dirty.contains(register);
+        match self.registers[register] {
+            Content::Held { .. } => prospects.worth(register, is_dirty) > LEAST_WORTH,
+            Content::Known(_) => is_dirty && prospects.read[register] > LEAST_WORTH,
+            Content::Stored => false,
+        }
+    }
+}
+
 impl Translator<'_> {
     /// Ends this path by taking `edge` from block `from`.
     pub(super) fn follow(&mut self, from: BlockId, edge: &Edge) {
@@ -56,12 +69,14 @@ impl Translator<'_> {
             let is_short = self.at.ins().icmp(IntCC::SignedLessThan, self.state.budget, needed);
             self.exit_if(is_short, edge.address, Reason::Budget);
         }
+        let count = (edge.count as f32 * self.state.share).ceil() as u64;
         if self.is_worth_copying(to) {
+            self.state.share = self.share_of(to, count);
             self.state.copies += 1;
             return self.run(to);
         }
         let block = self.at.current_block().expect("a path is open");
-        self.arrivals[to].push(Arrival { block, state: self.state.clone(), count: edge.count });
+        self.arrivals[to].push(Arrival { block, state: self.state.clone(), count });
     }
 
     /// Whether this path should have its own copy of a small block, rather than meet others there:
@@ -92,6 +107,10 @@ impl Translator<'_> {
         self.heads[id].as_ref().expect("it has been reached")
     }
 
+    fn share_of(&self, id: BlockId, count: u64) -> f32 {
+        (count as f32 / self.plan.blocks[id].runs().max(1) as f32).min(1.0)
+    }
+
     fn resume(&mut self, arrival: Arrival) {
         self.at.goto_bottom(arrival.block);
         self.state = State { copies: 0, ..arrival.state };
@@ -99,13 +118,17 @@ impl Translator<'_> {
 
     /// Joins paths, of which there is at least one, at a block that is not an entry.
     pub(super) fn merge(&mut self, id: BlockId, mut arrivals: Vec<Arrival>) {
+        let total: u64 = arrivals.iter().map(|arrival| arrival.count).sum();
+        let share = self.share_of(id, total);
         if arrivals.len() == 1 {
-            return self.resume(arrivals.remove(0));
+            self.resume(arrivals.remove(0));
+            self.state.share = share;
+            return;
         }
         let busiest = arrivals.iter().max_by_key(|it| (!it.state.is_cold, it.count));
         self.state = busiest.expect("there are paths").state.clone();
         let block = self.new_block();
-        let mut merged = State { copies: 0, ..self.state.clone() };
+        let mut merged = State { copies: 0, share, ..self.state.clone() };
         let states = || arrivals.iter().map(|arrival| &arrival.state);
         merged.checks.retain(|check| states().all(|state| state.checks.contains(check)));
         merged.bounds.retain(|bound| states().all(|state| state.bounds.contains(bound)));
@@ -118,22 +141,23 @@ impl Translator<'_> {
 
         let flow = &self.flows[id];
         let loop_carries = self.carried_around(id);
-        let (mut carried, mut flushed) = (Vec::new(), RegisterSet::default());
+        let mut carried = Vec::new();
         for register in 0..REGISTERS {
             let content = merged.registers[register];
-            let is_dirty = merged.dirty.contains(register);
-            let is_worth_holding = match content {
-                Content::Held { .. } | Content::Known(_) if loop_carries.contains(register) => true,
-                Content::Held { .. } => flow.on_entry.worth(register, is_dirty) > LEAST_WORTH,
-                Content::Known(_) => is_dirty && flow.on_entry.read[register] > LEAST_WORTH,
-                Content::Stored => false,
-            };
-            merged.dirty.set(register, states().any(|state| state.dirty.contains(register)));
-            if flow.killed.contains(register) {
-                merged.forget(register);
-            } else if states().all(|state| state.registers[register] == content) {
+            let is_worth_holding = content != Content::Stored && loop_carries.contains(register)
+                || merged.is_worth_holding(register, &flow.on_entry);
+            // Paths that are seldom taken do their own storing.
+            let dirty_paths =
+                arrivals.iter().filter(|arrival| arrival.state.dirty.contains(register));
+            let is_often_dirty =
+                dirty_paths.map(|arrival| arrival.count).sum::<u64>() * SELDOM > total;
+            merged.dirty.set(register, is_often_dirty && content != Content::Stored);
+            if states().all(|state| state.registers[register] == content)
+                && !flow.killed.contains(register)
+            {
                 continue;
-            } else if is_worth_holding {
+            }
+            if is_worth_holding && !flow.killed.contains(register) {
                 let is_float =
                     content.known().is_some() && flow.on_entry.read_as_float.contains(register);
                 let ty = if is_float { F32 } else { self.natural_type(content) };
@@ -142,13 +166,12 @@ impl Translator<'_> {
                 carried.push((register, ty));
             } else {
                 merged.forget(register);
-                flushed.set(register, true);
             }
         }
 
         for arrival in arrivals {
             self.resume(arrival);
-            flushed.iter().for_each(|register| self.flush(register));
+            (!merged.dirty & !flow.killed).iter().for_each(|register| self.flush(register));
             self.charge_down_to(merged.uncharged);
             let budget = (!shares_budget).then_some(self.state.budget.into());
             let arguments: Vec<BlockArg> =
@@ -167,11 +190,21 @@ impl Translator<'_> {
             arrivals.iter().fold(RegisterSet::default(), |all, it| all | it.state.dirty);
         let busiest = arrivals.iter().max_by_key(|arrival| arrival.count);
         let links = constants::links_at(self.plan, self.flows, id, known);
-        let carried = self.choose_carried(id, known, &links, busiest.map(|arrival| &arrival.state));
+        // Where loops overlap, as in recursion, a head may mostly be just a point on the way.
+        let is_on_the_way = arrivals.iter().map(|arrival| arrival.count).sum::<u64>() > flow.passes;
+        let carried = match busiest {
+            Some(arrival) if is_on_the_way => self.keep_carried(id, known, &arrival.state),
+            _ => self.choose_carried(id, known, &links, busiest.map(|arrival| &arrival.state)),
+        };
         let held: RegisterSet = carried.iter().map(|&(register, _)| register).collect();
         // What the loop only reads is stored on the way in, once, instead of by each of its exits.
-        let unread = !flow.body.read | known;
-        let dirty = (held | known) & (flow.body.written | arrives_dirty & unread);
+        let stays_dirty = match is_on_the_way {
+            true => {
+                !links.iter().flat_map(|link| [link.leader, link.follower]).collect::<RegisterSet>()
+            }
+            false => !flow.body.read | known,
+        };
+        let dirty = (held | known) & (flow.often_written | arrives_dirty & stays_dirty);
 
         self.state.is_cold = false;
         let block = self.new_block();
@@ -191,6 +224,27 @@ impl Translator<'_> {
         }
         self.at.goto_bottom(block);
         self.state = state;
+    }
+
+    /// The registers that `state` holds and that are still of use at `id`.
+    fn keep_carried(
+        &self,
+        id: BlockId,
+        known: RegisterSet,
+        state: &State,
+    ) -> Vec<(Register, Type)> {
+        let flow = &self.flows[id];
+        let mut useful: Vec<(Register, Type)> = (!known & !flow.killed)
+            .iter()
+            .filter(|&it| state.is_worth_holding(it, &flow.on_entry))
+            .map(|register| (register, self.natural_type(state.registers[register])))
+            .collect();
+        useful.sort_by(|a, b| {
+            flow.on_entry.worth(b.0, true).total_cmp(&flow.on_entry.worth(a.0, true))
+        });
+        let of_type =
+            |(ty, capacity)| useful.iter().copied().filter(move |it| it.1 == ty).take(capacity);
+        CAPACITY.into_iter().flat_map(of_type).collect()
     }
 
     /// The registers that the loop at `id` keeps in host registers: those of its own that are worth
@@ -220,11 +274,11 @@ impl Translator<'_> {
             arriving.is_some_and(|state| state.registers[*register].held().is_some())
         };
         let passing: RegisterSet = (!own & !known).iter().filter(is_passing).collect();
-        let passing = passing | self.carried_around(id) & !known;
+
         let worth = |register| {
             let followers = links.iter().filter(|link| link.leader == register);
             let theirs: f32 = followers.map(|link| prospects.worth(link.follower, false)).sum();
-            theirs + prospects.worth(register, (body.written | passing).contains(register))
+            theirs + prospects.worth(register, (flow.often_written | passing).contains(register))
         };
 
         let mut carried = Vec::new();

@@ -58,6 +58,8 @@ pub struct State {
     pub links: Vec<Link>,
     /// How many blocks in a row this path has had its own copy of.
     pub copies: u32,
+    /// This path's share of the runs of its block, which is less than 1 if there are copies.
+    pub share: f32,
     /// Whether this path is rarely taken.
     pub is_cold: bool,
 }
@@ -74,6 +76,7 @@ impl State {
             bounds,
             links,
             copies,
+            share: 1.0,
             is_cold,
         }
     }
