@@ -88,12 +88,14 @@ impl Cache {
         let Some(space) = space.filter(|_| changed.is_empty()) else { return };
 
         let region = Arc::new(region);
+        space.profile.is_divided |= region.source.is_part;
         for address in &region.source.instructions {
-            space
-                .profile
-                .places
-                .entry(*address)
-                .and_modify(|place| (place.heat, place.entry) = (0, None));
+            space.profile.owners.insert(*address, identity_of(&region));
+            if let Some(place) = space.profile.places.get_mut(address) {
+                place.heat = 0;
+                // A region that has all there is needs no other way in than its own.
+                place.entry.take_if(|_| !region.source.is_part);
+            }
         }
         for (door, ip) in region.ports.doors.iter().map(|door| door.ip).enumerate() {
             space.profile.add_entry(ip, Entry { region: region.clone(), door });
@@ -155,6 +157,11 @@ impl Cache {
             let first = dropped.len();
             dropped.extend(regions.extract_if(.., |region| is_doomed(region, profile)));
             for region in &dropped[first..] {
+                for address in &region.source.instructions {
+                    if profile.owners.get(address) == Some(&identity_of(region)) {
+                        profile.owners.remove(address);
+                    }
+                }
                 for door in &region.ports.doors {
                     let place = profile.places.entry(door.ip).or_default();
                     place.entry.take_if(|entry| Arc::ptr_eq(&entry.region, region));
@@ -174,4 +181,8 @@ impl Cache {
         }
         self.translated().into_iter().for_each(|range| memory.set_mark(range, CODE, true));
     }
+}
+
+fn identity_of(region: &Arc<Region>) -> usize {
+    Arc::as_ptr(region).addr()
 }

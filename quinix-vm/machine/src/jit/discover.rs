@@ -17,7 +17,8 @@ use std::collections::BinaryHeap;
 use std::ops::Range;
 
 /// Bounds the time that one compilation takes.
-const MAX_INSTRUCTIONS: usize = 4000;
+const MAX_INSTRUCTIONS: usize = 3000;
+const MAX_PART: usize = 1000;
 const MAX_GUESSED_INSTRUCTIONS: usize = 250;
 /// Bounds how far before a deadline compiled code has to stop.
 const MAX_BLOCK_LENGTH: usize = 100;
@@ -47,6 +48,8 @@ pub struct Source {
     pub words: Vec<(u32, u32)>,
     /// The virtual address of each instruction.
     pub instructions: Vec<u32>,
+    /// Whether it is one part of a divided program.
+    pub is_part: bool,
 }
 
 impl Source {
@@ -71,13 +74,16 @@ pub fn discover(survey: &Survey, root: u32) -> (Plan, Source) {
         any_writable: windows(Access::Write, &[]),
     };
 
-    // One region is fastest. If that would be too large, leave other regions their parts.
+    // One region is fastest, and may repeat what others have. A program that is too large for
+    // that is divided instead, so that each part is compiled about once.
     let mut walk = Walk::new(survey, &maps);
-    if !walk.explore(root, |_| false) {
+    if survey.profile.is_divided || !walk.explore(root, MAX_INSTRUCTIONS, |_| true) {
+        let owner = |address| survey.profile.owners.get(&address);
         walk = Walk::new(survey, &maps);
-        walk.explore(root, |address| {
-            survey.profile.places.get(&address).is_some_and(|it| it.entry.is_some())
+        walk.explore(root, MAX_PART, |address| {
+            owner(address).is_none() || owner(address) == owner(root)
         });
+        walk.open_to_other_parts(root);
     }
     let blocks = graph::arrange(walk.blocks(root));
     let source = walk.source;
@@ -127,6 +133,8 @@ struct Walk<'a> {
     decoded: FxHashMap<u32, Decoded>,
     /// The addresses that start a block.
     leaders: FxHashSet<u32>,
+    /// Those of them that other parts lead to.
+    landings: FxHashSet<u32>,
     /// What each register was last seen to be given, for guessing where jumps lead.
     guesses: Option<[u32; REGISTERS]>,
     source: Source,
@@ -134,27 +142,42 @@ struct Walk<'a> {
 
 impl<'a> Walk<'a> {
     fn new(survey: &'a Survey, maps: &'a Maps) -> Self {
-        let (decoded, leaders, source) = Default::default();
-        Self { survey, maps, decoded, leaders, guesses: survey.guess_from.copied(), source }
+        let (decoded, leaders, landings, source) = Default::default();
+        Self {
+            survey,
+            maps,
+            decoded,
+            leaders,
+            landings,
+            guesses: survey.guess_from.copied(),
+            source,
+        }
     }
 
-    /// Says whether all that can be reached fitted.
-    fn explore(&mut self, root: u32, is_excluded: impl Fn(u32) -> bool) -> bool {
-        let limit =
-            if self.guesses.is_some() { MAX_GUESSED_INSTRUCTIONS } else { MAX_INSTRUCTIONS };
-        let mut frontier = BinaryHeap::from([(0, root)]);
-        while let Some((count, start)) = frontier.pop() {
-            if start != root && is_excluded(start) {
-                continue;
-            }
+    /// Takes whole functions, the busiest calls and returns first. Says whether all of them fitted.
+    fn explore(&mut self, root: u32, limit: usize, is_free: impl Fn(u32) -> bool) -> bool {
+        let limit = if self.guesses.is_some() { MAX_GUESSED_INSTRUCTIONS } else { limit };
+        let (mut branches, mut calls) = (vec![root], BinaryHeap::new());
+        let mut fits = true;
+        loop {
+            // Rather than end in the middle of a function, it runs over its limit and into others' parts.
+            let (start, limit) = match branches.pop() {
+                Some(start) => (start, 2 * limit),
+                None => match calls.pop() {
+                    Some((_, start)) if is_free(start) => (start, limit),
+                    Some(_) => continue,
+                    None => return fits,
+                },
+            };
             if self.decoded.len() >= limit && !self.decoded.contains_key(&start) {
-                return false;
+                fits = false;
+                continue;
             }
             self.leaders.insert(start);
             let mut ip = start;
             for length in 0.. {
                 if length == MAX_BLOCK_LENGTH {
-                    frontier.push((count, ip));
+                    branches.push(ip);
                     break;
                 }
                 if self.decoded.contains_key(&ip) {
@@ -165,13 +188,32 @@ impl<'a> Walk<'a> {
                 match &self.decoded.entry(ip).or_insert(decoded).effect {
                     Effect::Action(_, next) => ip = *next,
                     Effect::End(end) => {
-                        frontier.extend(end.edges().map(|edge| (edge.count, edge.address)));
+                        let counts = self.survey.profile.jumps.get(&ip);
+                        if counts.is_none_or(|counts| counts.is_branch(ip)) {
+                            branches.extend(end.edges().map(|edge| edge.address));
+                        } else {
+                            calls.extend(end.edges().map(|edge| (edge.count, edge.address)));
+                        }
                         break;
                     }
                 }
             }
         }
-        true
+    }
+
+    /// Makes an entry of each place that the profile has seen a call or return from outside to.
+    fn open_to_other_parts(&mut self, root: u32) {
+        let outside = self
+            .survey
+            .profile
+            .jumps
+            .iter()
+            .filter(|&(&ip, counts)| !counts.is_branch(ip) && !self.decoded.contains_key(&ip));
+        let reached = outside.flat_map(|(_, counts)| &counts.targets).map(|&(target, _)| target);
+        self.landings =
+            reached.filter(|address| self.decoded.contains_key(address)).chain([root]).collect();
+        self.leaders.extend(&self.landings);
+        self.source.is_part = true;
     }
 
     fn decode(&mut self, ip: u32) -> Decoded {
@@ -317,7 +359,13 @@ impl<'a> Walk<'a> {
         };
         let place = self.survey.profile.places.get(&start);
         let sample = place.and_then(|place| place.sample.as_deref()).cloned();
-        Block { start, ops, end, is_entry: place.is_some_and(|place| place.is_landing), sample }
+        Block {
+            start,
+            ops,
+            end,
+            is_entry: self.landings.contains(&start) || place.is_some_and(|place| place.is_landing),
+            sample,
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! The JIT. It is invisible: whenever it returns, the machine is as the interpreter would leave it.
 //!
 //! ```text
-//! profile ─ discover ─ plan ─┬─ flow, constants ─ translate ─ Cranelift ─┬─ region ─ cache
+//! profile ─ discover, graph ─┬─ flow, constants ─ translate ─ Cranelift ─┬─ region ─ cache
 //!     this thread            └────────────── another thread ─────────────┘    this thread
 //! ```
 //!
@@ -166,8 +166,11 @@ impl Jit {
         let grace = if self.is_eager { 0 } else { GRACE };
         Frame::of(bus).registers = *cpu.named();
         let has_arrived = loop {
-            let Some(place) = profile.places.get_mut(&cpu.ip) else { break true };
-            let Some(Entry { region, door: index }) = &place.entry else { break true };
+            let place = profile.places.entry(cpu.ip).or_default();
+            let Some(Entry { region, door: index }) = &place.entry else {
+                profile.arrive(cpu.ip, &Frame::of(bus).registers);
+                break true;
+            };
             let door = &region.ports.doors[*index];
             let registers = &Frame::of(bus).registers;
             if !door.admits(registers) {
@@ -199,7 +202,7 @@ impl Jit {
             match reason {
                 Reason::Budget => break true,
                 Reason::Interpret => break false,
-                Reason::Elsewhere => drop(profile.arrive(cpu.ip, &Frame::of(bus).registers)),
+                Reason::Elsewhere => {}
                 Reason::Surprise | Reason::Access(_) => {
                     place.heat = place.heat.saturating_add(SURPRISE_HEAT);
                     break false;

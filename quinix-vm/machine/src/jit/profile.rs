@@ -11,6 +11,7 @@ pub const MAX_TARGETS: usize = 128;
 /// After its first few visits, a place has its registers sampled once in this many.
 const SAMPLE_INTERVAL: u32 = 16;
 
+const SHORT_JUMP: u32 = 200;
 const FILTER_LENGTH: usize = 4096;
 
 #[derive(Default)]
@@ -18,6 +19,10 @@ pub struct Profile {
     pub places: FxHashMap<u32, Place>,
     pub jumps: FxHashMap<u32, JumpCounts>,
     pub accesses: FxHashMap<u32, Touched>,
+    /// For each compiled instruction, the identity of the latest region that has it.
+    pub owners: FxHashMap<u32, usize>,
+    /// Whether the hot code has proved too much for one region.
+    pub is_divided: bool,
     /// A quick test of where `places` may have an entry, by the low bits of the address.
     entry_filter: Vec<bool>,
     /// How many more arrivals add no heat, as they are just the way back to compiled code.
@@ -114,6 +119,11 @@ impl Touched {
 }
 
 impl JumpCounts {
+    /// Whether the jump at `ip` looks as if it stays in its function, unlike a call or return.
+    pub fn is_branch(&self, ip: u32) -> bool {
+        self.falls > 0
+            || matches!(self.targets[..], [(target, _)] if target.abs_diff(ip) < SHORT_JUMP)
+    }
     #[inline]
     fn went(&mut self, taken: bool) {
         self.turns += u64::from(std::mem::replace(&mut self.last_taken, taken) != taken);
