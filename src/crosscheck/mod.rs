@@ -10,7 +10,7 @@ use crate::outcome::{self, Failure};
 use crate::{compile, files};
 use quinix_asm::Unit;
 use quinix_diagnostics::Sources;
-use quinix_machine::Config;
+use quinix_machine::{Config, Engine};
 use std::io::{IsTerminal, Read};
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -45,12 +45,15 @@ pub fn crosscheck(args: &CrosscheckArgs) -> Result<ExitCode, Failure> {
     let checked = compile::check(&mut sources, &qll, Target::Bare)?;
     outcome::show(&checked.warnings, &sources);
     let reads_input = checked.program.functions.values().any(|it| it.name == "std::buffered::read");
+    // A short run would otherwise end before the JIT compiled any of it.
+    let mut config = Config::default();
+    config.engine = Engine::EagerJit;
     let subject = Subject {
         program: &checked.program,
         assembly: &assembly,
         sources: &sources,
         input: &input(reads_input)?,
-        config: Config::default(),
+        config,
         limit: args.cycles,
         verify: true,
     };

@@ -43,6 +43,7 @@ pub struct Statics<'p> {
     /// What is left for `_init` to do.
     pub initialisers: Vec<&'p Stmt>,
     literals: FxHashMap<(Vec<Word>, u32), GlobalId>,
+    named_functions: Vec<FunctionId>,
     next_id: u32,
     /// No code has run yet, so every global still has the value given here.
     before_any_code: bool,
@@ -67,14 +68,18 @@ impl<'p> Statics<'p> {
             all: all.collect(),
             initialisers: Vec::new(),
             literals: FxHashMap::default(),
+            named_functions: Vec::new(),
             next_id: program.globals.last_key_value().map_or(0, |(id, _)| id.0 + 1),
-            before_any_code: true,
+            // Assembly may have written any global before it calls `_init`.
+            before_any_code: isolated,
         };
         for statement in program.functions[&program.init].body.iter().flatten() {
             let StmtKind::Assign(place, value) = &statement.kind else { continue };
             let Some(Variable::Global(id)) = place.root() else { continue };
             // Otherwise an earlier initialiser might assign it, and this one must come after that.
-            let may_run_early = statics.before_any_code || usage.global(id).is_written_only(1);
+            let may_run_early = statics.before_any_code
+                || statics.initialisers.is_empty()
+                || usage.global(id).is_written_only(1);
             if may_run_early && let Some(words) = statics.evaluate(value) {
                 statics.set(id, words).frozen = never_changes(id, 1);
             } else {
@@ -87,7 +92,20 @@ impl<'p> Statics<'p> {
         statics
     }
 
+    /// The functions whose addresses have gone into the data since this was last asked.
+    pub fn take_named_functions(&mut self) -> Vec<FunctionId> {
+        std::mem::take(&mut self.named_functions)
+    }
+
+    fn note_functions(&mut self, words: &[Word]) {
+        let functions = words
+            .iter()
+            .filter_map(|word| if let Word::Function(id) = word { Some(*id) } else { None });
+        self.named_functions.extend(functions);
+    }
+
     fn set(&mut self, id: GlobalId, words: Vec<Word>) -> &mut Static {
+        self.note_functions(&words);
         let global = self.all.get_mut(&id).expect("a global with an initialiser is defined here");
         global.initial = words;
         global
@@ -95,6 +113,7 @@ impl<'p> Statics<'p> {
 
     /// A read-only block of `words` words that starts with `initial`.
     pub fn literal(&mut self, initial: Vec<Word>, words: u32) -> GlobalId {
+        self.note_functions(&initial);
         *self.literals.entry((initial, words)).or_insert_with_key(|(initial, _)| {
             let id = GlobalId(self.next_id);
             self.next_id += 1;

@@ -48,7 +48,7 @@ impl<'a> Labels<'a> {
     }
 
     pub fn trap(&self, trap: Trap) -> Label {
-        format!("{}::{trap:?}Trap$", self.prefix).into()
+        format!("{}::trap${trap:?}$", self.prefix).into()
     }
 
     /// The word at `offset` in a global or a literal.
@@ -62,6 +62,6 @@ impl<'a> Labels<'a> {
 
     /// A word whose only job is to name something, so that the linker looks for it.
     pub fn requirement(&self, index: usize) -> Label {
-        format!("{}::needs${index}$", self.prefix).into()
+        format!("{}::needs$label{index}$", self.prefix).into()
     }
 }

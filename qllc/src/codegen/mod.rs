@@ -151,12 +151,12 @@ impl Backend<'_> {
             && codes.iter().all(|code| code.convention == Convention::Registers);
         let pinned =
             if may_pin { constants::pin(&mut codes, spare - changed) } else { Registers::NONE };
+        for code in codes.iter_mut().filter(|_| optimise) {
+            changed = changed | constants::hoist(code, spare - pinned, changed);
+        }
         for code in &mut codes {
-            if optimise {
-                changed = changed | constants::hoist(code, spare - pinned, changed);
-            }
             if self.must_preserve(code.id) {
-                frame::preserve(code, code.changed() - Registers::CALLER_SAVED);
+                frame::preserve(code, changed - Registers::CALLER_SAVED);
             }
             materialise::constants(code);
         }

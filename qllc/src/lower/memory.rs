@@ -4,7 +4,7 @@ use super::builder::{Builder, Words};
 use super::is_small;
 use crate::analysis::Word;
 use crate::mir::Symbol;
-use crate::typed::{Expr, ExprKind, GlobalId};
+use crate::typed::{Expr, ExprKind};
 use cranelift_codegen::ir::Value;
 
 /// A complete value, which nothing else can change.
@@ -76,12 +76,6 @@ impl Builder<'_, '_> {
         });
     }
 
-    /// Shared, read-only storage that holds these words.
-    pub fn literal(&mut self, initial: Vec<Word>, words: u32) -> GlobalId {
-        initial.iter().for_each(|&word| self.module.note_word(word));
-        self.module.statics.literal(initial, words)
-    }
-
     /// Evaluates `expr` straight into memory that it cannot see.
     pub fn build_at(&mut self, destination: Value, expr: &Expr) {
         if is_small(expr.words) {
@@ -126,7 +120,7 @@ impl Builder<'_, '_> {
     fn build_constant_at(&mut self, destination: Value, initial: Vec<Word>, words: u32) {
         let given = initial.len() as u32;
         if given > 0 {
-            let literal = self.literal(initial, given);
+            let literal = self.module.statics.literal(initial, given);
             let source = self.address_of(Symbol::Global(literal), 0);
             self.copy(destination, source, given);
         }

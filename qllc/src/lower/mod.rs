@@ -12,13 +12,13 @@ mod memory;
 mod places;
 mod statements;
 
-use crate::analysis::{Classes, Statics, Usage, Word};
+use crate::analysis::{Classes, Statics, Usage};
 use crate::clif::Sites;
 use crate::mir::{Convention, RoutineId};
 use crate::typed::{FunctionId, LocalId, Program};
 use cranelift_codegen::ir;
 use cranelift_codegen::isa::TargetIsa;
-use cranelift_entity::PrimaryMap;
+use cranelift_entity::{EntityRef, PrimaryMap};
 use cranelift_frontend::FunctionBuilderContext;
 use rustc_hash::FxHashMap;
 
@@ -90,18 +90,20 @@ pub fn lower<'p>(
             module.routines[routine].is_public = true;
         }
     }
-    for word in module.statics.all.values().flat_map(|it| it.initial.clone()).collect::<Vec<_>>() {
-        module.note_word(word);
-    }
     let mut context = FunctionBuilderContext::new();
-    let mut next = RoutineId::from_u32(0);
-    while let Some(routine) = module.routines.get(next) {
-        let form = routine.form.clone();
+    let mut lowered = 0;
+    // Lowering adds routines, and data that names further ones.
+    while lowered < module.routines.len() {
+        let id = RoutineId::new(lowered);
+        let form = module.routines[id].form.clone();
         if program.functions[&form.function].body.is_some() {
-            module.routines[next].code =
+            module.routines[id].code =
                 Some(builder::build(&mut module, form, &mut context, target));
         }
-        next = RoutineId::from_u32(next.as_u32() + 1);
+        lowered += 1;
+        for function in module.statics.take_named_functions() {
+            module.take_address(function);
+        }
     }
     module
 }
@@ -116,13 +118,6 @@ impl Module<'_> {
                 code: None,
             })
         })
-    }
-
-    /// Makes sure that a function in the data has its routine.
-    fn note_word(&mut self, word: Word) {
-        if let Word::Function(id) = word {
-            self.take_address(id);
-        }
     }
 
     fn take_address(&mut self, function: FunctionId) -> RoutineId {

@@ -93,7 +93,7 @@ impl Builder<'_, '_> {
             && let Some(initial) = self.module.statics.evaluate(value)
             && (is_small(value.words) || initial.len() as u32 >= value.words / 2)
         {
-            Home::Shared(self.literal(initial, value.words))
+            Home::Shared(self.module.statics.literal(initial, value.words))
         } else if is_small(value.words) {
             let value = self.hold(value);
             return self.settle(local, value, 1);

@@ -5,7 +5,7 @@ namespace std {
   // Must be set before the first `alloc`.
   global heap: * byte = null;
 
-  // A block in use keeps only its size; its contents start at `next`.
+  // Comes before each block, so freeing one leaves its contents alone. Some programs read on.
   type _block = struct {
     size: byte;
     next: * _block;
@@ -26,7 +26,7 @@ namespace std {
     if (size >= HEAP_SIZE) {
       return null;
     }
-    var needed = (size || 1) + 1;
+    var needed = sizeof _block + size;
     var previous = &_free;
     for (var block = _free.next; block; block = block->next) {
       if (block->size >= needed) {
@@ -38,7 +38,7 @@ namespace std {
           block->size = needed;
         }
         previous->next = next;
-        return <unsafe * byte>&block->next;
+        return <unsafe * byte>_block_after(block, sizeof _block);
       }
       previous = block;
     }
@@ -49,7 +49,7 @@ namespace std {
     if (!pointer) {
       return;
     }
-    var block = <unsafe * _block>(<byte>pointer - 1);
+    var block = <unsafe * _block>(<byte>pointer - sizeof _block);
     var previous = &_free;
     var next = _free.next;
     while (next) {

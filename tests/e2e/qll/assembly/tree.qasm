@@ -3,7 +3,7 @@ mov r15 r0
 add r28 r63 r62
 load r1 r28
 load r3 r63
-constant r29 @out::NullTrap$
+constant r29 @out::trap$Null$
 jz r1 r29
 load r2 r1
 neq r0 r3 r2
@@ -11,7 +11,7 @@ constant r30 @out::size_below$6$
 jz r0 r30
 constant r4 0x0002
 constant r5 @out::size_below$2$
-constant r6 @out::NullTrap$
+constant r6 @out::trap$Null$
 @out::size_below$2$:
 lt r0 r3 r2
 sub r0 r4 r0
@@ -88,6 +88,6 @@ jmp r0
 @out::size$11$:
 mov r1 r2
 jmp r0
-@out::NullTrap$:
+@out::trap$Null$:
 constant r0 0xe0000000
 halt
