@@ -17,7 +17,7 @@ const CYCLE_LIMIT: u64 = 50_000_000;
 
 /// These programs end before the JIT would find them hot, so every so many have all their code
 /// compiled at once, and the compiler's passes verified. Both are slow.
-const THOROUGH_EVERY: u64 = 32;
+const THOROUGH_EVERY: u64 = 8;
 
 #[derive(clap::Args)]
 pub struct FuzzArgs {
