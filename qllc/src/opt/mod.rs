@@ -63,6 +63,8 @@ pub fn optimise(function: &mut Function, context: &Context) {
     }
     if loops::exist(function) {
         if may_grow && run(function, "unroll fully", unroll::fully) {
+            // What was around an unrolled loop may now be small enough itself.
+            run(function, "unroll fully", unroll::fully);
             run(function, "promote slots", promote::slots);
             run(function, "forward", forward::loads_and_stores);
         }

@@ -42,7 +42,7 @@ pub fn strength(function: &mut Function, _: &Context) -> bool {
         let plan = plan(&needed, progress, passes, setup);
         let is_worth_it = plan.members.len() <= MOST_MEMBERS
             && !shape.has_calls(function)
-            && cost_after(&plan, &nest, shape)
+            && cost_after(&plan, &nest, shape, &used_after)
                 < cost_before(function, &nest, shape, progress, passes.is_some());
         is_worth_it.then_some(plan)
     });
@@ -50,11 +50,16 @@ pub fn strength(function: &mut Function, _: &Context) -> bool {
     !plans.is_empty()
 }
 
+/// A counter counts too if a sum of it does: a later loop's plan may take that sum apart.
 fn used_outside_their_loop(function: &Function, nest: &Nest) -> SecondaryMap<Value, bool> {
     let mut used = SecondaryMap::new();
     for &block in nest.graph.order() {
         for value in function.blocks[block].operands().filter_map(Operand::value) {
-            used[value] |= nest.loops.innermost(nest.homes[value]) != nest.loops.innermost(block);
+            let is_outside = nest.loops.innermost(nest.homes[value]) != nest.loops.innermost(block);
+            used[value] |= is_outside;
+            if let Some((Add, Operand::Value(counter), Operand::Number(_))) = nest.formulas[value] {
+                used[counter] |= is_outside;
+            }
         }
     }
     used
@@ -184,8 +189,14 @@ fn cost_before(
         + 2 * usize::from(replaces_test && !tests_directly)
 }
 
-fn cost_after(plan: &Plan, nest: &Nest, shape: Shape) -> usize {
-    let additions = plan.members.iter().filter(|member| member.2 != ZERO);
+/// What is wanted after the loop is taken to be computed only there.
+fn cost_after(
+    plan: &Plan,
+    nest: &Nest,
+    shape: Shape,
+    used_after: &SecondaryMap<Value, bool>,
+) -> usize {
+    let additions = plan.members.iter().filter(|member| member.2 != ZERO && !used_after[member.0]);
     2 * (plan.groups.len() + plan.anchors.len())
         + additions.map(|member| weight(nest, shape, nest.homes[member.0])).sum::<usize>()
 }

@@ -7,7 +7,7 @@ use super::loops::{Nest, Shape, finish_copying};
 use crate::mir::{Block, BlockData, Edge, Exit, Function, Op, Operand};
 use quinix_asm::Opcode;
 
-const LARGEST_FULLY_UNROLLED: usize = 100;
+const LARGEST_FULLY_UNROLLED: usize = 130;
 const LARGEST_PARTLY_UNROLLED: usize = 12;
 const FACTOR: u32 = 4;
 

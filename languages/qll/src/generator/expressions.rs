@@ -67,7 +67,7 @@ impl Generator {
                 self.body.work += self.body.repeats * super::functions::OPERATOR_WORK;
                 (self.body.work < self.body.budget).then(|| format!("{operator}({a}, {b})"))?
             }
-            (Ty::Byte, 4) => self.idiom(depth),
+            (Ty::Byte, 4 | 7 | 8) => self.idiom(depth),
             (Ty::Byte, 5) if self.reinterprets => {
                 format!("(*<unsafe * byte>&{})", self.place(&Ty::Float, depth, true)?)
             }
@@ -103,12 +103,12 @@ impl Generator {
     fn idiom(&mut self, depth: u32) -> String {
         let ([a, b], count) = (
             [self.value(&Ty::Byte, 0), self.value(&Ty::Byte, depth / 2)],
-            self.one_of(&[1, 8, 16, 24, 31]),
+            self.one_of(&[1, 8, 16, 16, 24, 24, 31]),
         );
         match self.rng.u32(..6) {
             0 => format!("(({a} | {b}) - ({a} & {b}))"),
             1 => format!("(({a} << {count}) | ({a} >> {}))", 32 - count),
-            2 => format!("(<unsafe byte>(<unsafe int>({b} << {count}) >> {count}))"),
+            2 => format!("(<unsafe byte>(<unsafe int>(({b} + check) << {count}) >> {count}))"),
             3 => format!("(({b} << {count}) >> {count})"),
             4 => format!("(<byte>({a} > {b}) - <byte>({a} < {b}))"),
             _ => format!(
