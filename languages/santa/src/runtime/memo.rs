@@ -62,7 +62,7 @@ fn find(memory: &Memory, memoized: Object, hash: Value, key: Value) -> (Object, 
 #[inline]
 fn probe(memory: &Memory, table: Object, hash: Value, is_key: impl Fn(Value) -> bool) -> usize {
     let mask = slots(memory, table) - 1;
-    let mut index = (hash.bits() >> 16) as usize;
+    let mut index = (hash.bits() >> 1) as usize;
     loop {
         let slot = (index & mask) * SLOT_FIELDS;
         let found = memory.field(table, slot);

@@ -26,6 +26,13 @@ impl Hash {
         Self((product as u64 ^ (product >> 64) as u64) & Self::MASK & !Self::NOT_KEY)
     }
 
+    /// Four neighbouring numbers or points differ only in the lowest bits of their hashes. So they
+    /// share a bucket, and a dense table is smaller and kinder to the cache.
+    #[inline(always)]
+    fn of_word(bits: u64) -> Self {
+        Self(Self::mix(bits >> 2).0 ^ (bits & 3) << 1)
+    }
+
     /// The hash of a sequence that has one more member.
     #[inline]
     fn then(self, next: Self) -> Self {
@@ -50,7 +57,7 @@ pub fn of(memory: &mut Memory, value: Value) -> Hash {
         return of_object(memory, value);
     }
     let is_function = value.as_atom(super::atom::BUILTIN).is_some();
-    Hash::mix(value.bits()).tainted_by(Hash(is_function.into()))
+    Hash::of_word(value.bits()).tainted_by(Hash(is_function.into()))
 }
 
 /// Keys are mostly the same few Strings, whose hashes are known.

@@ -169,7 +169,7 @@ impl Memory {
             while entered - left < PREFETCHED
                 && let Some(object) = grey.pop()
             {
-                (0..3).for_each(|line| self.words.prefetch(object.0 as usize + 8 * line));
+                self.prefetch(object, 16);
                 queue[entered % PREFETCHED] = object;
                 entered += 1;
             }

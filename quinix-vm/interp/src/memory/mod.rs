@@ -17,6 +17,7 @@ use quinix_heap::Heap;
 use std::ops::Range;
 
 const WORD_BYTES: u64 = size_of::<Value>() as u64;
+const CACHE_LINE_WORDS: usize = 8;
 
 /// Settings of the heap.
 #[derive(Clone, Debug)]
@@ -112,7 +113,7 @@ impl Memory {
         let header = u64::from(kind.0) | u64::from(detail << 8) | (fields as u64) << 32;
         self.words[address as usize] = Value::from_bits(header);
         // The next blocks of this size mostly follow.
-        self.words.prefetch(address as usize + 64);
+        self.words.prefetch(address as usize + 8 * CACHE_LINE_WORDS);
         Object(address)
     }
 
@@ -185,6 +186,14 @@ impl Memory {
         debug_assert!(fields.end <= self.len(from) && at + fields.len() <= self.len(to));
         let first = from.0 as usize + 1;
         self.words.copy_within(first + fields.start..first + fields.end, to.0 as usize + 1 + at);
+    }
+
+    /// A hint that about so many of an object's fields are soon to be read.
+    #[inline(always)]
+    pub fn prefetch(&self, object: Object, fields: usize) {
+        for line in 0..=fields / CACHE_LINE_WORDS {
+            self.words.prefetch(object.0 as usize + line * CACHE_LINE_WORDS);
+        }
     }
 
     /// The fields of a raw object, as bytes.

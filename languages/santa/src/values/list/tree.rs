@@ -54,6 +54,7 @@ pub fn locate(memory: &Memory, mut node: Object, mut index: usize) -> (Object, u
 }
 
 pub fn set(memory: &mut Memory, node: Object, index: usize, element: Value) -> Object {
+    memory.prefetch(node, WIDTH);
     let (field, replacement) = if height(memory, node) == 0 {
         (index, element)
     } else {
