@@ -133,7 +133,10 @@ impl<'a> Emitter<'a> {
             }
             // The test comes last, so that a turn takes one jump.
             Statement::While(condition, body) => {
-                let to_test = self.jump(Opcode::Jump, condition.span);
+                let to_test = match condition.kind {
+                    ExprKind::Constant(Constant::Boolean(true)) => Jumps::new(),
+                    _ => self.jump(Opcode::Jump, condition.span),
+                };
                 let start = self.code.len() as u32;
                 self.body(body);
                 self.land(to_test);

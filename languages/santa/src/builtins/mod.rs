@@ -173,3 +173,70 @@ pub fn names<'a>() -> impl Iterator<Item = &'a str> {
 pub fn signature(builtin: NativeId) -> Signature {
     SIGNATURES[usize::from(builtin.0)]
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{LineError, Options, Repl};
+    use quinix_diagnostics::Sources;
+
+    const SAMPLES: &str = r#"[nil, true, 0, 2, -3, 9223372036854775807, -9223372036854775807 - 1, 1.5,
+        "", "a", "é\r\n1-2", "a long text, with 12 and -3 in it, that has no flat form", "(a|é)*",
+        [], [1, 2], [[1, 2], ["some key", [3]]], list(0..40), {}, {1, "member one"}, set(0..20), #{},
+        #{"a": [1], 2: nil}, 0..0, 5..=-2, map(|n| [n, "item " + n], 0..3), filter(|_| false, 0..3),
+        id, max, <, |x| [x, "result"], |a, b| [a, b], |a, b, c, d| c, |..all| all, push(1),
+        memoize(|x| [x]), |x| { break [x] }]"#;
+    const SAMPLE_COUNT: usize = 36;
+    const CALLS_PER_BUILTIN: usize = 1300;
+
+    fn outcomes(gc_stress: bool) -> Vec<(String, String)> {
+        let (mut printed, mut options, mut sources) =
+            (Vec::new(), Options::default(), Sources::default());
+        (options.gc_stress, options.max_heap) = (gc_stress, 16 << 20);
+        let mut outcomes = Vec::new();
+        for (native, signature) in
+            NATIVES.iter().zip(SIGNATURES).filter(|it| !it.0.name.starts_with('#'))
+        {
+            let mut repl = Repl::new(&mut printed, &options).unwrap();
+            let mut evaluate = |line: &str| {
+                let file = sources.add("line", line);
+                match repl.evaluate(&sources, file) {
+                    Ok(value) => value,
+                    Err(LineError::Run(error)) => error.to_string(),
+                    Err(LineError::Syntax(error)) => panic!("{line}: {error:?}"),
+                }
+            };
+            evaluate(&format!("let [f, s] = [{}, {SAMPLES}]", native.name));
+            assert_eq!(evaluate("size(s)"), SAMPLE_COUNT.to_string());
+            let arity = signature.arity + usize::from(signature.is_variadic);
+            let combinations = SAMPLE_COUNT.pow(arity as u32);
+            for call in 0..combinations.min(CALLS_PER_BUILTIN) {
+                // The prime spreads the calls over all the combinations.
+                let choice = |at: usize| {
+                    call * 7919 % combinations / SAMPLE_COUNT.pow(at as u32) % SAMPLE_COUNT
+                };
+                let arguments: Vec<String> =
+                    (0..arity).map(|at| format!("s[{}]", choice(at))).collect();
+                let call = format!("let r = f({})", arguments.join(", "));
+                let shown = r#"if type(r) == "LazySequence" { take(5, r) } else { r }"#;
+                outcomes.push((
+                    format!("{}: {call}", native.name),
+                    evaluate(&format!("{call}; {shown}")),
+                ));
+            }
+        }
+        outcomes
+    }
+
+    #[test]
+    fn any_arguments_give_a_value_or_an_error_whenever_the_collector_runs() {
+        for (plain, stressed) in outcomes(false).into_iter().zip(outcomes(true)) {
+            assert_eq!(plain, stressed);
+        }
+    }
+
+    #[test]
+    fn the_language_has_all_its_builtins() {
+        assert_eq!(names().filter(|name| !["puts", "read", "env"].contains(name)).count(), 71);
+    }
+}

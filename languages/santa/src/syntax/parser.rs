@@ -180,6 +180,13 @@ impl<'a> Parser<'a> {
             "(" => return placeholders::call(left.close()?, self.list(")", Self::item)?),
             "[" => {
                 let index = self.open_expr()?;
+                if self.peek().text == "," {
+                    let help = "if a List starts a statement here, end the one before with `;`";
+                    return Err(self
+                        .expected("`]`")
+                        .also_at(at, "this starts an index")
+                        .help(help));
+                }
                 self.expect("]")?;
                 return placeholders::binary(Binary::Index, left, index);
             }
