@@ -83,7 +83,7 @@ pub fn run(args: &RunArgs) -> Result<Outcome, Failure> {
         (outcome.status, outcome.exit_status) = (Status::Trap, ABNORMAL_END);
     }
     if let Some(message) = complaint(stop, &machine) {
-        outcome::show(&[explain(message, &machine, &program)], &program.sources);
+        outcome::show(&[explain(message, stop, &machine, &program)], &program.sources);
     }
     if args.stats {
         // If standard error is closed, there is nowhere left to say so.
@@ -155,10 +155,14 @@ fn complaint(stop: Stop, machine: &Machine) -> Option<String> {
 }
 
 /// Adds where the machine stopped: the source if it is known, and the nearest symbol.
-fn explain(message: String, machine: &Machine, program: &Program) -> Diagnostic {
+fn explain(message: String, stop: Stop, machine: &Machine, program: &Program) -> Diagnostic {
+    // A failed check jumps to a shared `constant` and `halt`, which would say nothing.
+    let check =
+        machine.jump_to(machine.ip().wrapping_sub(2)).filter(|_| matches!(stop, Stop::Halt(_)));
+    let ip = check.unwrap_or(machine.ip());
     let mut error = Diagnostic::error(message);
-    let mut place = format!("at address {:#06x}", machine.ip());
-    let address = machine.locate(machine.ip()).unwrap_or(0);
+    let mut place = format!("at address {ip:#06x}");
+    let address = machine.locate(ip).unwrap_or(0);
     if let Some(span) = program.image.span_at(address) {
         error = error.at(span, "");
     }

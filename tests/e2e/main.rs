@@ -2,6 +2,7 @@
 //! `UPDATE_GOLDENFILES=1 cargo test --release` rewrites the golden files.
 
 mod bytecode;
+mod formats;
 mod machine;
 mod qll;
 mod support;

@@ -106,6 +106,13 @@ impl Machine {
         self.cpu.ip
     }
 
+    /// The address of the jump that has just led to `target`, if one is known to have. The JIT
+    /// forgets only jumps that it has seen before.
+    pub fn jump_to(&self, target: u32) -> Option<u32> {
+        let (from, to) = self.cpu.last_jump;
+        (to == target).then_some(from)
+    }
+
     pub fn registers(&self) -> &[u32; REGISTERS] {
         self.cpu.named()
     }

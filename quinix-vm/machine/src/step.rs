@@ -15,11 +15,13 @@ pub struct Cpu {
     /// One for each value of a field. Number 64 holds a copy of `ip` during an instruction.
     pub registers: [u32; 256],
     pub ip: u32,
+    /// Where the last jump that was interpreted came from and went to.
+    pub last_jump: (u32, u32),
 }
 
 impl Cpu {
     pub fn new() -> Self {
-        Self { registers: [0; 256], ip: IMAGE_BASE }
+        Self { registers: [0; 256], ip: IMAGE_BASE, last_jump: (0, 0) }
     }
 
     pub fn named(&self) -> &[u32; REGISTERS] {
@@ -157,6 +159,7 @@ fn interpret(
                 if $taken {
                     let from = ip;
                     ip = $target;
+                    cpu.last_jump = (from, ip);
                     if observer.jumped(from, ip, registers) {
                         budget -= 1;
                         break Pause::Arrived;

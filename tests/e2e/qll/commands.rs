@@ -111,3 +111,21 @@ fn generated_programs_agree() {
         fuzzed.transcript()
     );
 }
+
+#[test]
+fn a_failed_check_shows_its_place() {
+    let program = b"function main(): byte {
+  var items = new byte[3000000];
+  for (var i = 0; true; i = i + 1) { items[i] = i; }
+  return 0;
+}";
+    let folder = folder_with(&[("a.qll", program)]);
+    for way in [["-O0", "--engine=step"], ["-O2", "--engine=jit"]] {
+        let ran = quinix(&folder, &["run", "a.qll", way[0], way[1]]);
+        assert!(
+            ran.stderr.contains("BOUNDS_ERROR") && ran.stderr.contains("a.qll:3:38"),
+            "{}",
+            ran.stderr
+        );
+    }
+}

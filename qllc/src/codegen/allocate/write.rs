@@ -1,4 +1,4 @@
-//! Register allocation, by regalloc2.
+//! Tells regalloc2 what each operation and each calling convention needs.
 //!
 //! It is told that a call changes the callee's registers only if that leaves enough others.
 //! Whatever is still in the way is saved around the call afterwards.
@@ -6,68 +6,32 @@
 //! A value that must be in a fixed register is copied there, since regalloc2 would otherwise cut
 //! up its whole life for that one use. Recolouring removes most of those copies.
 
-use super::code::{Code, Constant, End, Part, Source, Step, Transfer, UNUSED};
-use super::registers::Registers;
+use super::Clobbers;
+use super::problem::{Flow, Problem, ProblemBlock, Template, physical, virtual_register};
+use crate::codegen::code::{Constant, Source, Step, Transfer, UNUSED};
+use crate::codegen::registers::Registers;
 use crate::flow::Graph;
-use crate::mir::{self, Block, Call, Convention, Exit, Function, Op, RoutineId, Symbol};
+use crate::mir::{self, Block, Call, Convention, Exit, Function, Op, Symbol};
 use cranelift_entity::{EntityRef, SecondaryMap};
 use quinix_asm::{Opcode, Reg, Role};
 use quinix_diagnostics::Span;
-use regalloc2::{self as ra, Allocation, InstOrEdit, MachineEnv, PReg, PRegSet, RegClass, VReg};
-use smallvec::SmallVec;
+use regalloc2::{self as ra, VReg};
 
 const MOST_AVOIDED: usize = 46;
 
-/// An instruction as regalloc2 sees it. Its first operands are the fields that are not constants.
-struct Template {
-    /// None for what only marks a place: the entry, and the ends of blocks.
-    step: Option<Step>,
-    operands: SmallVec<[ra::Operand; 3]>,
-    clobbers: Registers,
-    flow: Flow,
-}
-
-#[derive(PartialEq)]
-enum Flow {
-    GoesOn,
-    Branches,
-    Leaves,
-}
-
-/// The function, with its blocks numbered in order.
-#[derive(Default)]
-struct Problem {
-    templates: Vec<Template>,
-    blocks: Vec<ProblemBlock>,
-    value_count: usize,
-}
-
-struct ProblemBlock {
-    insts: ra::InstRange,
-    successors: SmallVec<[ra::Block; 2]>,
-    predecessors: SmallVec<[ra::Block; 2]>,
-    parameters: Vec<VReg>,
-    arguments: Vec<VReg>,
-    cold: bool,
-}
-
-pub type Clobbers<'a> = &'a dyn Fn(&Call) -> Option<Registers>;
-
-pub fn allocate(
-    id: RoutineId,
-    mut function: Function,
+/// `numbers` gives each block its place in the graph's order.
+pub fn problem(
+    function: &Function,
+    graph: &Graph,
+    numbers: &SecondaryMap<Block, Block>,
     clobbers: Clobbers,
     optimise: bool,
-    verify: bool,
-) -> Code {
-    let graph = split_edges(&mut function);
-    let mut numbers = SecondaryMap::new();
-    graph.order().iter().enumerate().for_each(|(index, &block)| numbers[block] = Block::new(index));
+) -> Problem {
     let has_frame_objects =
         function.operands().any(|it| matches!(it, mir::Operand::Address(Symbol::Slot(_), _)));
     let mut writer = Writer {
         problem: Problem { value_count: function.value_count + 1, ..Problem::default() },
-        function: &function,
+        function,
         clobbers,
         return_address: virtual_register(function.value_count),
         may_tail_call: optimise
@@ -75,118 +39,8 @@ pub fn allocate(
             && !has_frame_objects,
         span: None,
     };
-    graph.order().iter().for_each(|&block| writer.block(block, &graph, &numbers));
-    let problem = writer.problem;
-
-    let environment = environment();
-    let options = ra::RegallocOptions { validate_ssa: verify, ..ra::RegallocOptions::default() };
-    let output =
-        ra::run(&problem, &environment, &options).expect("every instruction's needs can be met");
-    if verify {
-        let mut checker = ra::checker::Checker::new(&problem, &environment);
-        checker.prepare(&output);
-        checker.run().expect("regalloc2's checker accepts the allocation");
-    }
-    let part = |(index, &block): (usize, &Block)| {
-        let data = &function.blocks[block];
-        let (steps, last) = read_block(&problem, &output, ra::Block::new(index), data.exit_span);
-        let end = match &data.exit {
-            Exit::Jump(edge) => End::Jump(numbers[edge.target]),
-            Exit::Branch(_, edges) => {
-                End::Branch(register(last[0]), edges.each_ref().map(|it| numbers[it.target]))
-            }
-            Exit::Return(_) if function.convention != Convention::Interrupt => End::Leave,
-            Exit::Return(_) | Exit::Trap(_) => End::Stop,
-        };
-        Part { steps, end, span: data.exit_span, cold: data.cold }
-    };
-    Code {
-        id,
-        convention: function.convention,
-        blocks: graph.order().iter().enumerate().map(part).collect(),
-        slots: function.slots,
-        outgoing_words: function.outgoing_words,
-        frame_words: 0,
-        pinned: Vec::new(),
-        order: Vec::new(),
-    }
-}
-
-/// Leaves only jumps with arguments or with a target that has other predecessors.
-fn split_edges(function: &mut Function) -> Graph {
-    let graph = function.graph();
-    for &block in graph.order() {
-        for index in 0..2 {
-            if let Exit::Branch(_, edges) = &function.blocks[block].exit
-                && (graph.predecessors(edges[index].target).len() > 1
-                    || !edges[index].arguments.is_empty())
-            {
-                function.split_edge(block, index);
-            }
-        }
-    }
-    function.graph()
-}
-
-fn environment() -> MachineEnv {
-    // Left empty where possible, so that values can be recoloured into them.
-    let for_arguments: Registers = (0..8).map(Reg).collect();
-    let classes = |registers| [physical_set(registers), PRegSet::empty(), PRegSet::empty()];
-    MachineEnv {
-        preferred_regs_by_class: classes(Registers::ALLOCATABLE - for_arguments),
-        non_preferred_regs_by_class: classes(for_arguments),
-        scratch_by_class: [None; 3],
-        fixed_stack_slots: Vec::new(),
-    }
-}
-
-fn physical(register: Reg) -> PReg {
-    PReg::new(register.0.into(), RegClass::Int)
-}
-
-fn physical_set(registers: Registers) -> PRegSet {
-    registers.iter().fold(PRegSet::empty(), |set, register| set.with(physical(register)))
-}
-
-fn virtual_register(index: usize) -> VReg {
-    VReg::new(index, RegClass::Int)
-}
-
-fn register(allocation: Allocation) -> Reg {
-    Reg(allocation.as_reg().expect("every operand asks for a register").hw_enc() as u8)
-}
-
-/// The block's steps, and the registers of its last instruction.
-fn read_block<'o>(
-    problem: &Problem,
-    output: &'o ra::Output,
-    block: ra::Block,
-    mut span: Option<Span>,
-) -> (Vec<Step>, &'o [Allocation]) {
-    let (mut steps, mut last) = (Vec::new(), &[][..]);
-    for item in output.block_insts_and_edits(problem, block) {
-        let spill = |at: Allocation| at.as_stack().map(|slot| Constant::Spill(slot.index() as u32));
-        match item {
-            InstOrEdit::Edit(&ra::Edit::Move { from, to }) => {
-                steps.push(match (spill(from), spill(to)) {
-                    (Some(slot), _) => Step::new(Opcode::Load, register(to), slot, UNUSED, span),
-                    (_, Some(slot)) => Step::new(Opcode::Store, slot, register(from), UNUSED, span),
-                    _ => Step::new(Opcode::Mov, register(to), register(from), UNUSED, span),
-                })
-            }
-            InstOrEdit::Inst(inst) => {
-                last = output.inst_allocs(inst);
-                let Some(mut step) = problem.templates[inst.index()].step else { continue };
-                let fields = step.fields.iter_mut().zip(step.opcode.roles());
-                let open = fields.filter(|(field, role)| *role != Role::None && **field == UNUSED);
-                open.zip(last)
-                    .for_each(|((field, _), &allocation)| *field = register(allocation).into());
-                span = step.span.or(span);
-                steps.push(step);
-            }
-        }
-    }
-    (steps, last)
+    graph.order().iter().for_each(|&block| writer.block(block, graph, numbers));
+    writer.problem
 }
 
 struct Writer<'a> {
@@ -468,67 +322,5 @@ impl Writer<'_> {
             .iter_mut()
             .for_each(|step| step.transfer = Some(Transfer { arguments, ..transfer }));
         template
-    }
-}
-
-impl ra::Function for Problem {
-    fn num_insts(&self) -> usize {
-        self.templates.len()
-    }
-
-    fn num_blocks(&self) -> usize {
-        self.blocks.len()
-    }
-
-    fn entry_block(&self) -> ra::Block {
-        ra::Block::new(0)
-    }
-
-    fn block_insns(&self, block: ra::Block) -> ra::InstRange {
-        self.blocks[block.index()].insts
-    }
-
-    fn block_succs(&self, block: ra::Block) -> &[ra::Block] {
-        &self.blocks[block.index()].successors
-    }
-
-    fn block_preds(&self, block: ra::Block) -> &[ra::Block] {
-        &self.blocks[block.index()].predecessors
-    }
-
-    fn block_params(&self, block: ra::Block) -> &[VReg] {
-        &self.blocks[block.index()].parameters
-    }
-
-    fn is_block_cold(&self, block: ra::Block) -> bool {
-        self.blocks[block.index()].cold
-    }
-
-    fn is_ret(&self, inst: ra::Inst) -> bool {
-        self.templates[inst.index()].flow == Flow::Leaves
-    }
-
-    fn is_branch(&self, inst: ra::Inst) -> bool {
-        self.templates[inst.index()].flow == Flow::Branches
-    }
-
-    fn branch_blockparams(&self, block: ra::Block, _: ra::Inst, _: usize) -> &[VReg] {
-        &self.blocks[block.index()].arguments
-    }
-
-    fn inst_operands(&self, inst: ra::Inst) -> &[ra::Operand] {
-        &self.templates[inst.index()].operands
-    }
-
-    fn inst_clobbers(&self, inst: ra::Inst) -> PRegSet {
-        physical_set(self.templates[inst.index()].clobbers)
-    }
-
-    fn num_vregs(&self) -> usize {
-        self.value_count
-    }
-
-    fn spillslot_size(&self, _: RegClass) -> usize {
-        1
     }
 }
