@@ -1,0 +1,2 @@
+function outside(): byte;
+function main(): byte { return outside(); }

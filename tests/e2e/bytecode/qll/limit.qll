@@ -1,0 +1,4 @@
+function main(): byte {
+  while (true) { }
+  return 0;
+}
