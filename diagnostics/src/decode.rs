@@ -49,7 +49,9 @@ pub fn decode(bytes: &[u8]) -> Result<String, DecodeError> {
         [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => utf16(bytes, u16::from_be_bytes)?,
         _ => utf8(bytes)?,
     };
-    Ok(text.trim_start_matches('\u{FEFF}').replace("\r\n", "\n"))
+    // Elsewhere a lone `\r` may be meant, inside a string.
+    let line_end = if text.contains('\n') { "\r\n" } else { "\r" };
+    Ok(text.trim_start_matches('\u{FEFF}').replace(line_end, "\n"))
 }
 
 fn utf8(bytes: &[u8]) -> Result<String, DecodeError> {
@@ -75,7 +77,7 @@ mod tests {
 
     #[test]
     fn every_way_of_saving_gives_the_same_text() {
-        for text in ["a é\nb", "\u{FEFF}a é\r\nb"] {
+        for text in ["a é\nb", "a é\rb", "\u{FEFF}a é\r\nb"] {
             let little: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
             let big: Vec<u8> = text.encode_utf16().flat_map(u16::to_be_bytes).collect();
             for bytes in [text.as_bytes(), &little, &big] {
