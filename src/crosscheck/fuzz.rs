@@ -73,7 +73,7 @@ fn compare(text: &str, seed: u64) -> Result<Comparison, Failure> {
     let (mut config, is_thorough) = (Config::default(), seed.is_multiple_of(THOROUGH_EVERY));
     config.engine = if is_thorough { Engine::EagerJit } else { Engine::Jit };
     // Without the device the library's own allocator is tested, but it has less room.
-    config.heap_device = seed % 5 != 0;
+    config.heap_device = !seed.is_multiple_of(5);
     let limit = Some(CYCLE_LIMIT);
     Subject {
         program,

@@ -19,7 +19,7 @@ impl Run {
 
 /// Runs `quinix` in `folder`, with no input.
 pub fn quinix(folder: impl AsRef<Path>, args: &[&str]) -> Run {
-    run(Command::new(env!("CARGO_BIN_EXE_quinix")).current_dir(folder).args(args), "")
+    run(Command::new(env!("CARGO_BIN_EXE_quinix")).current_dir(&folder).args(args), "")
 }
 
 /// The compiler checks its own work, with regalloc2's checker too, on all that the tests compile.

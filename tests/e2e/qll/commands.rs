@@ -104,7 +104,7 @@ fn crosscheck_shows_a_difference_and_never_agrees_without_the_interpreter() {
 
 #[test]
 fn generated_programs_agree() {
-    let fuzzed = quinix(&folder_with(&[]), &["fuzz", "--seed", "1", "--count", "200"]);
+    let fuzzed = quinix(folder_with(&[]), &["fuzz", "--seed", "1", "--count", "200"]);
     assert!(
         fuzzed.status == 0 && fuzzed.stdout.starts_with("200 programs agree"),
         "{}",

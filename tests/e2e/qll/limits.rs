@@ -4,7 +4,7 @@ use super::commands::folder_with;
 use crate::support::{Run, quinix};
 
 fn run(program: &str) -> Run {
-    quinix(&folder_with(&[("a.qll", program.as_bytes())]), &["run", "a.qll"])
+    quinix(folder_with(&[("a.qll", program.as_bytes())]), &["run", "a.qll"])
 }
 
 /// Programs that nest so deep, each in its own way, and give 1.
