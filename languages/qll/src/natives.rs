@@ -120,12 +120,12 @@ natives! {
     Store        Two   store;
     Offset       Two   |_, base, words| Ok(value(word(base).wrapping_add(word(words))));
     Element      Three |_, base, index, size| Ok(element(word(base), index, size));
-    NotNull      One   |vm, pointer| vm.host.check(word(pointer) != 0, NULL_ERROR).map(|()| pointer);
-    Below        Two   |vm, index, length| vm.host.check(word(index) < word(length), BOUNDS_ERROR).map(|()| index);
+    NotNull      One   not_null;
+    Below        Two   below;
     SliceElement Four  slice_element;
     Subslice     Four  subslice;
     SetLength    Two   set_length;
-    Size         Two   |_, count, size| Ok(word(count).checked_mul(word(size)).map_or(Value::NIL, value));
+    Size         Two   total_size;
     Fill         Three fill;
     FillFrom     Four  fill_from;
     Step         One   |vm, nothing| vm.host.step().map(|()| nothing);
@@ -224,6 +224,19 @@ fn store(vm: &mut Vm, address: Value, stored: Value) -> Result<Value> {
     Ok(address)
 }
 
+fn not_null(vm: &mut Vm, pointer: Value) -> Result<Value> {
+    vm.host.check(word(pointer) != 0, NULL_ERROR).map(|()| pointer)
+}
+
+fn below(vm: &mut Vm, index: Value, length: Value) -> Result<Value> {
+    vm.host.check(word(index) < word(length), BOUNDS_ERROR).map(|()| index)
+}
+
+/// Nil if it does not fit in a word.
+fn total_size(_: &mut Vm, count: Value, size: Value) -> Result<Value> {
+    Ok(word(count).checked_mul(word(size)).map_or(Value::NIL, value))
+}
+
 /// The address of an element of the slice whose descriptor is at `slice`.
 fn slice_element(
     vm: &mut Vm,
@@ -303,7 +316,7 @@ fn register(vm: &mut Vm, closure: Value) -> Result<Value> {
 
 /// The closure of the function at `address`.
 fn callee(vm: &mut Vm, address: Value) -> Result<Value> {
-    vm.host.check(word(address) != 0, NULL_ERROR)?;
+    not_null(vm, address)?;
     let function = vm.host.functions.get(word(address).wrapping_sub(IMAGE_BASE) as usize);
     let machine_code =
         || format!("the interpreter cannot call machine code, at {:#x}", word(address));

@@ -8,7 +8,8 @@
 //! use quinix_santa::{Options, Part, Program, Run};
 //!
 //! let mut sources = Sources::default();
-//! let file = sources.add("a.santa", r#"input: "1 2 3"  part_one: { puts("hi"); ints(input) |> sum }"#);
+//! let text = r#"input: "1 2 3"  part_one: { puts("hi"); ints(input) |> sum }"#;
+//! let file = sources.add("a.santa", text);
 //! let program = Program::compile(&sources, file).unwrap();
 //!
 //! let mut printed = Vec::new();

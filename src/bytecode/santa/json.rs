@@ -141,7 +141,8 @@ fn fields(object: Value) -> impl Iterator<Item = (String, Value)> {
 }
 
 fn answer(answer: &Answer) -> Value {
-    json!({ "status": "complete", "value": answer.value, "duration_ms": answer.duration.as_millis() })
+    let duration = answer.duration.as_millis();
+    json!({ "status": "complete", "value": answer.value, "duration_ms": duration })
 }
 
 fn check(check: &Check) -> Value {

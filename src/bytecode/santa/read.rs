@@ -98,7 +98,7 @@ mod tests {
 
     const TOKEN: &str = "made-up-token";
 
-    /// A reader whose site is on the loopback address and answers once. The thread gives the request.
+    /// A reader whose site answers once, on the loopback address. The thread gives the request.
     fn reader_with_site(folder: &Path, status: &'static str) -> (Reader, JoinHandle<String>) {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let site = format!("http://{}", listener.local_addr().unwrap());

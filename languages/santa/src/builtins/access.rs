@@ -117,7 +117,8 @@ pub fn includes(vm: &mut Vm, collection: Value, sought: Value) -> Result<bool> {
             _ => false,
         },
         View::Range(range) => {
-            matches!(view(memory, sought), View::Integer(it) if Range::read(memory, range).contains(it))
+            let range = Range::read(memory, range);
+            matches!(view(memory, sought), View::Integer(it) if range.contains(it))
         }
         _ => search(vm, collection, sought)?,
     })

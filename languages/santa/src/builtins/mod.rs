@@ -29,11 +29,11 @@ use std::cmp::Ordering;
 pub const APPLY: NativeId = NativeId(0);
 
 macro_rules! builtins {
-    ($($name:literal $shape:ident $(($arity:literal $($variadic:ident)?))? => $function:expr;)*) => {
+    ($($name:literal $shape:ident $(($arity:literal $($more:ident)?))? => $function:expr;)*) => {
         pub const NATIVES: &[Native<Santa>] =
             &[$(Native { name: $name, function: NativeFn::$shape($function) },)*];
 
-        const SIGNATURES: &[Signature] = &[$(builtins!(@ $shape $($arity $($variadic)?)?),)*];
+        const SIGNATURES: &[Signature] = &[$(builtins!(@ $shape $($arity $($more)?)?),)*];
     };
     (@ One) => { builtins!(@ Any 1) };
     (@ Two) => { builtins!(@ Any 2) };
@@ -57,8 +57,8 @@ builtins! {
     "#variadic"       One   => functions::variadic;
     "#between"        Three => helpers::between;
     "#within"         Three => helpers::within;
-    "#exactly"        Two   => |vm, value, size| helpers::sized(vm, value, |len| len == size.bits());
-    "#at_least"       Two   => |vm, value, size| helpers::sized(vm, value, |len| len >= size.bits());
+    "#exactly"        Two   => |vm, it, size| helpers::sized(vm, it, |len| len == size.bits());
+    "#at_least"       Two   => |vm, it, size| helpers::sized(vm, it, |len| len >= size.bits());
     "#break"          One   => folds::leave;
     "#fail"           One   => helpers::fail;
 
@@ -180,9 +180,11 @@ mod tests {
     use crate::{LineError, Options, Repl};
     use quinix_diagnostics::Sources;
 
-    const SAMPLES: &str = r#"[nil, true, 0, 2, -3, 9223372036854775807, -9223372036854775807 - 1, 1.5,
+    const SAMPLES: &str = r#"[
+        nil, true, 0, 2, -3, 9223372036854775807, -9223372036854775807 - 1, 1.5,
         "", "a", "é\r\n1-2", "a long text, with 12 and -3 in it, that has no flat form", "(a|é)*",
-        [], [1, 2], [[1, 2], ["some key", [3]]], list(0..40), {}, {1, "member one"}, set(0..20), #{},
+        [], [1, 2], [[1, 2], ["some key", [3]]], list(0..40), {}, {1, "member one"},
+        set(0..20), #{},
         #{"a": [1], 2: nil}, 0..0, 5..=-2, map(|n| [n, "item " + n], 0..3), filter(|_| false, 0..3),
         id, max, <, |x| [x, "result"], |a, b| [a, b], |a, b, c, d| c, |..all| all, push(1),
         memoize(|x| [x]), |x| { break [x] }]"#;

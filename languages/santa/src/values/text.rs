@@ -272,7 +272,7 @@ mod tests {
                 let [from, to] = [from, to].map(|bound| bound.index(clusters.len() + 1));
                 let range = from.min(to) / 4..from.max(to);
                 versions.push(match more {
-                    Some(more) => (text.append(memory, more.as_bytes()).unwrap(), model.clone() + &more),
+                    Some(it) => (text.append(memory, it.as_bytes()).unwrap(), model.clone() + &it),
                     None => (text.slice(memory, range.clone()), clusters[range].concat()),
                 });
             }

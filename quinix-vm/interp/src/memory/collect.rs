@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 
 /// The fewest words allocated between collections. They stay within a core's cache.
 const LEAST_NURSERY: u64 = 1 << 16;
-/// The nursery grows, up to the size of the live objects, until only one word in this many survives.
+/// The nursery grows, up to the size of the live objects, until one word in this many survives.
 const NURSERY_PER_SURVIVOR: u64 = 16;
 /// Below this many old words no full collection is worth its time.
 const LEAST_OLD: u64 = 1 << 19;

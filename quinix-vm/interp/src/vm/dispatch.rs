@@ -51,6 +51,7 @@ impl<L: Language> Vm<'_, L> {
                 }
             }};
         }
+        // Arithmetic. For `int`, `quick` is the result if the operands and it are plain numbers.
         macro_rules! float {
             ($op:expr, $to:expr, $a:expr, $b:expr $(, $swapped:expr)?) => {{
                 let result = $op.on_floats($a.float_or_nan(), $b.float_or_nan());
@@ -73,9 +74,10 @@ impl<L: Language> Vm<'_, L> {
                     set_new!($to, outside!(self.operate(Operator::Arithmetic($op), a, b)));
                 }
             };
-            ($op:expr, $to:expr, $a:expr, k = $k:expr $(, $swapped:expr)?) => {
-                int!($op, $to, $a, $k => on_ints($op, $a.as_int(), Some($k.bits() as i64)) $(, $swapped)?)
-            };
+            ($op:expr, $to:expr, $a:expr, k = $k:expr $(, $swapped:expr)?) => {{
+                let k = Some($k.bits() as i64);
+                int!($op, $to, $a, $k => on_ints($op, $a.as_int(), k) $(, $swapped)?)
+            }};
             ($op:expr, $to:expr, $a:expr, $b:expr) => {
                 int!($op, $to, $a, $b => on_ints($op, $a.as_int(), $b.as_int()))
             };

@@ -16,6 +16,11 @@ enum Step {
     Prepend(Index),
 }
 
+/// Each step has a choice among the latest versions to start from.
+fn steps() -> impl Strategy<Value = Vec<(Index, Step)>> {
+    prop::collection::vec((any::<Index>(), step()), 0..150)
+}
+
 fn step() -> impl Strategy<Value = Step> {
     let element = || prop_oneof![-3..3, any::<i32>(), Just(1 << 15), Just(1 << 23), Just(-1 << 23)];
     prop_oneof![
@@ -76,7 +81,7 @@ proptest! {
     #![proptest_config(test_config())]
 
     #[test]
-    fn every_version_equals_its_model(steps in prop::collection::vec((any::<Index>(), step()), 0..150)) {
+    fn every_version_equals_its_model(steps in steps()) {
         let memory = &mut Memory::new(&Default::default()).unwrap();
         let mut versions = vec![(List::new(memory, &[]), Vec::new())];
         for (version, step) in steps {
@@ -87,7 +92,7 @@ proptest! {
         for (list, model) in versions {
             prop_assert_eq!(list.len(memory), model.len());
             prop_assert!(list.iter(memory).eq(model.iter().copied()));
-            prop_assert!((0..=model.len()).all(|at| list.get(memory, at) == model.get(at).copied()));
+            prop_assert!((0..).map_while(|at| list.get(memory, at)).eq(model.iter().copied()));
             let fresh = List::new(memory, &model).value();
             prop_assert!(compare::equal(memory, list.value(), fresh));
             prop_assert_eq!(hash::of(memory, list.value()), hash::of(memory, fresh));

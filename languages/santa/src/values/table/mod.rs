@@ -4,8 +4,8 @@
 //!
 //! | Node | Second field | Then |
 //! |---|---|---|
-//! | bucket | a 7-bit *fingerprint* of each of its first 8 keys | its keys, or its keys and values |
-//! | branch | the number of entries below it | 16 children, by the next 4 bits of hash; nil if empty |
+//! | bucket | a 7-bit *fingerprint* of each of its first 8 keys | its keys, with any values |
+//! | branch | the number of entries below it | 16 children or nils, by the next 4 bits of hash |
 //!
 //! Invariant: a node is a branch just if it has more than 8 entries and the hash has bits left.
 //! So equal tables have the same shape, though a bucket's order is that of insertion.

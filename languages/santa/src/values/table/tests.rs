@@ -16,6 +16,11 @@ enum Step {
     KeepValuesBelow(i32),
 }
 
+/// Each step has a choice among the latest versions to start from.
+fn steps() -> impl Strategy<Value = Vec<(Index, Step)>> {
+    prop::collection::vec((any::<Index>(), step()), 0..120)
+}
+
 fn step() -> impl Strategy<Value = Step> {
     let entry = || (prop_oneof![0..12, 0..KEYS], 0..20);
     let entries = |most| prop::collection::vec(entry(), 0..most).prop_map(Step::Extend);
@@ -101,12 +106,12 @@ proptest! {
     #![proptest_config(test_config())]
 
     #[test]
-    fn every_set_equals_its_model(steps in prop::collection::vec((any::<Index>(), step()), 0..120)) {
+    fn every_set_equals_its_model(steps in steps()) {
         check(kind::SET, steps);
     }
 
     #[test]
-    fn every_dictionary_equals_its_model(steps in prop::collection::vec((any::<Index>(), step()), 0..120)) {
+    fn every_dictionary_equals_its_model(steps in steps()) {
         check(kind::DICTIONARY, steps);
     }
 }
