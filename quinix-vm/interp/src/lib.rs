@@ -1,6 +1,6 @@
 //! The verifier, interpreter and collector that the Quinix languages share.
 //!
-//! A front end turns its program into a [`Module`] of stack code. [`Vm::load`] verifies it and
+//! A front end turns its program into a [`module`] of stack code. [`Vm::load`] verifies it and
 //! translates it to register code, which one dispatch loop runs. What is peculiar to a language,
 //! such as its built-in functions and what `+` means for its own kinds of object, comes in through
 //! the [`Language`] trait. This crate names no language.
