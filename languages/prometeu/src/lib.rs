@@ -1,1 +1,0 @@
-//! Prometeu ROMs on the Quinix interpreter.
