@@ -1,9 +1,11 @@
 #!/usr/bin/env python3
-"""Measures the compiler and the emulator. Run `cargo build --release` first.
+"""Measures the compiler, the emulator and the interpreter. Run `cargo build --release` first.
 
 cycles   the cycles of the original compiler's images over those of ours; exact
 native   our time over that of each program's C twin under `gcc -O2`, and under QEMU if installed
 compile  how fast `-O2` compiles, and how its time and memory grow with the source
+quartz   our time over that of each program's twin on Lua 5.4
+santa    Blitzen's time over ours; Blitzen's is recorded as a multiple of Lua's on quartz/sort.lua
 
 A time is of the whole process, and is the least of several runs taken in turn with its rivals'.
 """
@@ -60,7 +62,7 @@ class Bench:
     def run_command(self, program: Path, *flags: str) -> Command:
         return [self.quinix, "run", "--report", self.scratch / "report.json", *flags, program]
 
-    def report(self, expected: int) -> dict[str, int]:
+    def report(self, expected: object) -> dict[str, int]:
         """The last run's report, which must have the right result."""
         report: dict[str, int] = json.loads((self.scratch / "report.json").read_text())
         if report["result"] != expected:
@@ -170,8 +172,38 @@ def compile_speed(bench: Bench) -> list[Series]:
     return []
 
 
+def quartz(bench: Bench) -> list[Series]:
+    against_lua = Series("time, ours / Lua 5.4", {})
+    for program in sorted((HERE / "quartz").glob("*.qz")):
+        twin: Command = ["lua5.4", program.with_suffix(".lua")]
+        ours, lua = bench.race([bench.run_command(program), twin])
+        bench.report(subprocess.check_output(twin, text=True).strip())
+        against_lua.values[program.stem] = ours.seconds / lua.seconds
+    show([against_lua])
+    return []
+
+
+def santa(bench: Bench) -> list[Series]:
+    faster, memory = Series("time, Blitzen / ours", {}), Series("peak memory, MB", {})
+    (unit,) = bench.race([["lua5.4", HERE / "quartz" / "sort.lua"]])
+    for name, facts in json.loads((HERE / "santa" / "reference.json").read_text()).items():
+        (ours,) = bench.race([bench.run_command(HERE / "santa" / f"{name}.santa")])
+        bench.report(facts["result"])
+        faster.values[name] = facts["blitzen_time_in_lua_sorts"] * unit.seconds / ours.seconds
+        memory.values[name] = ours.kilobytes / 1024
+    show([faster, memory])
+    return []
+
+
 def main() -> None:
-    suites: dict[str, Callable[[Bench], list[Series]]] = {"cycles": cycles, "native": native, "compile": compile_speed}
+    # Each gives the series that belong in the chart.
+    suites: dict[str, Callable[[Bench], list[Series]]] = {
+        "cycles": cycles,
+        "native": native,
+        "compile": compile_speed,
+        "quartz": quartz,
+        "santa": santa,
+    }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--only", choices=suites, help="run one suite")
     parser.add_argument("--quinix", type=Path, default=HERE.parent / "target" / "release" / "quinix")
