@@ -34,6 +34,7 @@ pub fn instruction(op: BinaryOp, number: Number) -> (Opcode, bool) {
 pub fn unary(op: UnaryOp, a: u32) -> u32 {
     match op {
         UnaryOp::Not => u32::from(a == 0),
+        UnaryOp::Expose => a,
         UnaryOp::ToFloat => (a as i32 as f32).to_bits(),
         UnaryOp::FromFloat => {
             // Every float beyond an i64 is a multiple of 2^32; NaN and the infinities give 0 too.

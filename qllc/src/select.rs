@@ -128,8 +128,10 @@ impl Selector<'_> {
         let argument = |index: usize| self.operand(dfg.inst_args(inst)[index]);
         let op = match meaning {
             Meaning::Compute(opcode) => {
-                let (a, b) =
-                    (argument(1), if matches!(opcode, Itof | Ftoi) { ZERO } else { argument(2) });
+                let (a, b) = (
+                    argument(1),
+                    if matches!(opcode, Itof | Ftoi | mir::EXPOSE) { ZERO } else { argument(2) },
+                );
                 Op::Compute { result: self.define(dfg.first_result(inst)), opcode, a, b }
             }
             Meaning::Load(access) => Op::Load {

@@ -224,6 +224,8 @@ pub enum UnaryOp {
     ToFloat,
     /// Toward zero, modulo 2^32; 0 for NaN and the infinities.
     FromFloat,
+    /// The same word: an address that is no longer held as a pointer. No other number is one.
+    Expose,
 }
 
 /// How an operator reads its operands.

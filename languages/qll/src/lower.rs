@@ -196,11 +196,12 @@ impl<'a> Lowering<'a> {
             ExprKind::Address(place) => self.place(place),
             ExprKind::Unary(operator, operand) => {
                 self.expr(operand);
-                self.call(match operator {
-                    UnaryOp::Not => Helper::Not,
-                    UnaryOp::ToFloat => Helper::ToFloat,
-                    UnaryOp::FromFloat => Helper::FromFloat,
-                });
+                match operator {
+                    UnaryOp::Not => self.call(Helper::Not),
+                    UnaryOp::ToFloat => self.call(Helper::ToFloat),
+                    UnaryOp::FromFloat => self.call(Helper::FromFloat),
+                    UnaryOp::Expose => {}
+                }
             }
             ExprKind::Binary(operator, number, left, right) => {
                 self.expr(left);

@@ -158,6 +158,7 @@ impl<'p> Statics<'p> {
                         .collect(),
                 )
             }
+            ExprKind::Unary(UnaryOp::Expose, address) => self.evaluate(address),
             ExprKind::Unary(op, a) => number(arithmetic::unary(*op, self.number(a)?)),
             ExprKind::Binary(op, kind, a, b) => {
                 number(arithmetic::binary(*op, *kind, self.number(a)?, self.number(b)?)?)

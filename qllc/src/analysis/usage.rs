@@ -245,13 +245,15 @@ impl Walk<'_> {
             }
             PlaceKind::Target { address, .. } => self.expr(address, through),
             PlaceKind::Member { base, .. } => self.place(base, access),
-            PlaceKind::ArrayElement { array, index, .. } => {
+            PlaceKind::ArrayElement { array, index, length } => {
                 if constant_offset(array, index, place.ty.words).is_none()
                     && let Some(variable) = array.root()
                 {
                     self.variable(variable).indexed = true;
                 }
-                self.place(array, access);
+                // Past its end it may read a pointer as a number.
+                let may_pun = length.is_none() && matches!(access, Access::Read(_));
+                self.place(array, if may_pun { Access::Read(Node::Anywhere) } else { access });
                 self.expr(index, Node::Anywhere);
             }
             PlaceKind::SliceElement { slice, index, .. } => {

@@ -99,7 +99,11 @@ impl<'s> Checker<'_, 's> {
             if is_unsafe {
                 self.report(span, Problem::NeedlessUnsafe);
             }
-            // A cast aggregate still denotes the same storage.
+            // A cast aggregate still denotes the same storage, so this lays a descriptor's words bare.
+            self.body.uses.forges_pointers |= matches!(
+                (self.types.kind(from), self.types.kind(to)),
+                (Type::Slice(_), Type::Struct(_))
+            );
             let converted = self.apply(conversion, operand, to);
             let is_aggregate =
                 matches!(self.types.kind(to), Type::Struct(_) | Type::Array(..) | Type::Slice(_));
@@ -111,14 +115,22 @@ impl<'s> Checker<'_, 's> {
         }
         self.note_reinterpretation(from, to);
         let operand = match cast {
-            Cast::SlicePointer => self.member_at(operand, 0, TypeId::BYTE, span),
+            Cast::SlicePointer => {
+                let pointer = self.types.intern(Type::Pointer(TypeId::BYTE));
+                self.member_at(operand, 0, pointer, span)
+            }
             _ => operand,
         };
+        let [was_pointer, is_pointer] =
+            [operand.ty, to].map(|ty| matches!(self.types.kind(ty), Type::Pointer(_)));
         let operand = self.read(operand);
         match cast {
             Cast::Numeric(op) => Term::value(to, ExprKind::Unary(op, Box::new(operand)), span),
             Cast::ArrayAtAddress => {
                 Term::place(to, PlaceKind::Target { address: operand, checked: false }, span)
+            }
+            _ if was_pointer && !is_pointer => {
+                Term::value(to, ExprKind::Unary(UnaryOp::Expose, Box::new(operand)), span)
             }
             _ => Term::value(to, operand.kind, span),
         }

@@ -293,6 +293,16 @@ impl<'a, 's> Checker<'a, 's> {
             Value::Global(id) => self.global(id).ty,
             Value::Template(index) => self.templates[index].ty,
         };
+        if let (
+            Value::Function(id),
+            Type::Function(parameters, result),
+            Type::Function(_, promised),
+        ) = (value, self.types.written(defined), self.types.written(declared))
+            && self.types.aborts(promised)
+        {
+            let result = self.types.intern(Type::Abort(result));
+            self.function(id).ty = self.types.intern(Type::Function(parameters, result));
+        }
         if self.types.conversion(defined, declared, Strictness::Implicit).is_none() {
             let (defined, declared) = (self.types.show(defined), self.types.show(declared));
             let at = self.declaration_of(value).0.name().span;

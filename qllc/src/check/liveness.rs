@@ -42,7 +42,10 @@ impl Checker<'_, '_> {
             isolated: true,
             type_safe: true,
         };
-        let roots = self.roots(main);
+        let has_assembly =
+            self.functions.iter().any(|it| !it.origin.in_library && it.decl.body.is_none());
+        program.isolated = !has_assembly;
+        let roots = self.roots(main, has_assembly);
         self.collect(roots, &mut program);
         program.type_safe &= program.isolated;
 
@@ -64,9 +67,7 @@ impl Checker<'_, '_> {
         program
     }
 
-    fn roots(&self, main: Option<FunctionId>) -> Vec<Value> {
-        let has_assembly =
-            self.functions.iter().any(|it| !it.origin.in_library && it.decl.body.is_none());
+    fn roots(&self, main: Option<FunctionId>, has_assembly: bool) -> Vec<Value> {
         let exports = (self.functions.iter().zip(0..))
             .filter(|(function, _)| {
                 function.exported && (has_assembly || !function.origin.in_library)
@@ -87,8 +88,7 @@ impl Checker<'_, '_> {
                 Value::Function(id) => {
                     let function = self.function(id);
                     let Some(checked) = function.checked.take() else { continue };
-                    let meets_assembly =
-                        checked.exported || checked.interrupt || checked.body.is_none();
+                    let meets_assembly = checked.exported || checked.interrupt;
                     program.isolated &= function.origin.in_library || !meets_assembly;
                     let is_trusted = checked.raw;
                     program.functions.insert(id, checked);

@@ -19,6 +19,9 @@ impl<'s> Checker<'_, 's> {
     }
 
     pub(super) fn address(&mut self, operand: &ast::Expr<'s>, span: Span) -> Term {
+        // No capacity guards a length that is set through a pointer.
+        self.body.uses.forges_pointers |=
+            matches!(operand.kind, ast::ExprKind::Prefix(Prefix::Len, _));
         let operand = self.term(operand, None);
         let ty = self.types.intern(Type::Pointer(self.types.untagged(operand.ty)));
         match operand.form {

@@ -6,7 +6,7 @@ use super::memory::Held;
 use super::places::Location;
 use crate::analysis::Word;
 use crate::arithmetic;
-use crate::mir::Trap;
+use crate::mir::{EXPOSE, Trap};
 use crate::typed::{Expr, ExprKind, PlaceKind, Subslice, UnaryOp};
 use cranelift_codegen::ir::{self, Value};
 use quinix_asm::Opcode;
@@ -54,6 +54,7 @@ impl Builder<'_, '_> {
                 let operand = self.word(operand);
                 smallvec![match op {
                     UnaryOp::Not => self.is_zero(operand),
+                    UnaryOp::Expose => self.compute(EXPOSE, operand, operand),
                     UnaryOp::ToFloat => self.compute(Opcode::Itof, operand, operand),
                     UnaryOp::FromFloat => self.compute(Opcode::Ftoi, operand, operand),
                 }]

@@ -51,6 +51,10 @@ pub enum Operand {
 pub const ZERO: Operand = Operand::Number(0);
 pub const ONE: Operand = Operand::Number(1);
 
+/// Copies an address that becomes a number. Alias analysis cannot see through it, since sums of
+/// such numbers may lead anywhere.
+pub const EXPOSE: Opcode = Opcode::Nop;
+
 impl Operand {
     pub fn value(self) -> Option<Value> {
         if let Self::Value(value) = self { Some(value) } else { None }

@@ -110,9 +110,7 @@ impl<'a> Aliases<'a> {
                 let origin = match inst.op {
                     Op::Compute { opcode, a, b, .. } => {
                         match (opcode, self.origin(a), self.origin(b)) {
-                            (Opcode::Add | Opcode::Sub | Opcode::Mov, origin, Origin::Unknown) => {
-                                origin
-                            }
+                            (Opcode::Add | Opcode::Mov, origin, Origin::Unknown) => origin,
                             (Opcode::Add, Origin::Unknown, origin) => origin,
                             _ => Origin::Unknown,
                         }

@@ -1,8 +1,7 @@
 //! Removes what is unused, and the blocks and parameters that only pass things on.
 
-use super::Context;
 use crate::flow::Graph;
-use crate::mir::{Block, BlockData, Check, Edge, Exit, Function, Inst, Op, Operand, Value};
+use crate::mir::{Block, BlockData, Check, EXPOSE, Edge, Exit, Function, Inst, Op, Operand, Value};
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 
 /// Returns whether simplifying again may find more.
@@ -15,16 +14,18 @@ pub fn tidy(function: &mut Function) -> bool {
     has_more
 }
 
-pub fn drop_assumptions(function: &mut Function, _: &Context) -> bool {
-    drop_assumptions_in(function)
-}
-
-pub fn drop_assumptions_in(function: &mut Function) -> bool {
-    let size = function.size();
+/// Drops assumptions and sees through exposures. No alias analysis may follow.
+pub fn drop_markers(function: &mut Function) -> bool {
+    let (size, mut exposes) = (function.size(), false);
     for block in function.blocks.values_mut() {
         block.insts.retain(|inst| !matches!(inst.op, Op::Check(Check { trap: None, .. })));
+        for inst in &mut block.insts {
+            if let Op::Compute { result, opcode: EXPOSE, a, .. } = inst.op {
+                (inst.op, exposes) = (Op::copy(result, a), true);
+            }
+        }
     }
-    function.size() != size
+    exposes || function.size() != size
 }
 
 #[derive(Clone, Copy)]

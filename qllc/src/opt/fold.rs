@@ -4,7 +4,7 @@
 //! subtracted that could be added, and `>` is written as `<`.
 
 use crate::arithmetic;
-use crate::mir::{Formula, ONE, Operand, Value, ZERO};
+use crate::mir::{EXPOSE, Formula, ONE, Operand, Value, ZERO};
 use cranelift_entity::SecondaryMap;
 use quinix_asm::Opcode::{self, *};
 
@@ -58,6 +58,7 @@ fn rewrite((opcode, a, b): Formula, formulas: &Formulas) -> Option<Formula> {
     let just = |operand| (Mov, operand, ZERO);
     Some(match (opcode, a, b) {
         (Mov, ..) => return None,
+        (EXPOSE, Number(_), _) => just(a),
         (_, Number(a), Number(b)) => just(Number(arithmetic::evaluate(opcode, a, b)?)),
         (Add | Mul | And | Or | Eq | Neq, ..) if a > b => (opcode, b, a),
         (Gt, ..) => (Lt, b, a),

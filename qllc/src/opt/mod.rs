@@ -79,7 +79,7 @@ pub fn optimise(function: &mut Function, context: &Context) {
             run(function, "version", version::loops);
         }
     }
-    run(function, "drop assumptions", cleanup::drop_assumptions);
+    run(function, "drop markers", |function, _| cleanup::drop_markers(function));
     run(function, "unbranch", unbranch::choices);
     if loops::exist(function) {
         if may_grow {

@@ -23,8 +23,8 @@ pub fn simplify(function: &mut Function, statics: &Statics) {
 
 /// For `-O0`: only folds each operation, so that the code still follows the source.
 pub fn locally(function: &mut Function) {
+    cleanup::drop_markers(function);
     Walk::run(function, None);
-    cleanup::drop_assumptions_in(function);
     cleanup::tidy(function);
 }
 

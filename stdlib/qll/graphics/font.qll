@@ -13,7 +13,7 @@ namespace graphics::font {
     for (var row = 0; row < HEIGHT; row = row + 1) {
       var bits = glyph[row];
       for (var column = 0; column < WIDTH; column = column + 1) {
-        set_pixel(fb, x + column, y + row, bits & 0x80 >> column ? fg : bg);
+        graphics::set_pixel(fb, x + column, y + row, bits & 0x80 >> column ? fg : bg);
       }
     }
   }

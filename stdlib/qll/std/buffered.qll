@@ -53,7 +53,7 @@ namespace std::buffered {
   }
 
   .raw function _succeeds(control: * byte): bool {
-    wait_while(control, PENDING);
+    std::wait_while(control, PENDING);
     return *control == READY;
   }
 }

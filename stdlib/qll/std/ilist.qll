@@ -28,7 +28,7 @@ namespace std::ilist {
   function next<T>(ilist: T, el: T): T {
     for (var at = ilist; at; at = at->next) {
       if (at == el) {
-        return at->next || ilist;
+        return <T>at->next || ilist;
       }
     }
     return null;

@@ -6,7 +6,7 @@ namespace std::str {
   function concat(a: string, b: string): string {
     var joined = new byte[len a + len b] = a;
     if (joined) {
-      copy(joined[len a:], b);
+      std::copy(joined[len a:], b);
     }
     return joined;
   }

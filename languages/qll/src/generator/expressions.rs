@@ -222,6 +222,13 @@ impl Generator {
             Ty::Pointer(target) if self.reinterprets && self.chance(20) => {
                 (format!("{path}[unsafe 0]"), *target)
             }
+            // In a reckless program a slice may be empty.
+            Ty::Pointer(target) | Ty::Slice(target)
+                if self.reinterprets && self.recklessness == 0 && self.chance(40) =>
+            {
+                let by_way_of = self.one_of(&["", "<unsafe int>"]);
+                (format!("(*<unsafe * {target}>{by_way_of}{path})"), *target)
+            }
             Ty::Pointer(target) => (format!("(*{path})"), *target),
             Ty::Array(element, length) => {
                 let index = match self.rng.u32(..8) {
