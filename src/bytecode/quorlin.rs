@@ -1,0 +1,91 @@
+//! Quorlin sources and `.qbc` files.
+
+use super::{Output, conclude, show_value};
+use crate::args::RunArgs;
+use crate::files;
+use crate::machine::folder::Folders;
+use crate::outcome::{Failure, Outcome};
+use quinix_diagnostics::Sources;
+use quinix_quorlin::{Program, World};
+use std::io::{self, Write};
+use std::path::Path;
+
+/// The process's streams, and the files under the allowed folders.
+struct Process<'a> {
+    program: &'a Path,
+    arguments: &'a [String],
+    folders: Folders,
+}
+
+impl<'a> Process<'a> {
+    fn new(program: &'a Path, arguments: &'a [String]) -> Self {
+        Self { program, arguments, folders: Folders::new(Path::new(".")) }
+    }
+}
+
+impl World for Process<'_> {
+    fn arguments(&self) -> Vec<String> {
+        self.arguments.to_vec()
+    }
+
+    fn read_line(&mut self) -> Option<String> {
+        let mut line = String::new();
+        io::stdin().read_line(&mut line).ok().filter(|&length| length > 0)?;
+        Some(line.strip_suffix('\n').unwrap_or(&line).to_owned())
+    }
+
+    fn print_error(&mut self, text: &str) {
+        let _ = io::stderr().write_all(text.as_bytes());
+    }
+
+    fn read_module(&mut self, path: &str) -> io::Result<(String, String)> {
+        let path = self.program.with_file_name(path);
+        let text = quinix_diagnostics::decode(&std::fs::read(&path)?);
+        Ok((path.display().to_string(), text.map_err(|cause| io::Error::other(cause.to_string()))?))
+    }
+
+    fn file_exists(&mut self, path: &str) -> bool {
+        self.folders.resolve(path).is_ok_and(|real| real.exists())
+    }
+
+    fn read_file(&mut self, path: &str) -> io::Result<String> {
+        String::from_utf8(self.folders.read(path)?).map_err(io::Error::other)
+    }
+
+    fn write_file(&mut self, path: &str, text: &str) -> io::Result<()> {
+        std::fs::write(self.folders.resolve(path)?, text)
+    }
+}
+
+pub fn load(path: &Path) -> Result<(Program, Sources), Failure> {
+    let mut sources = Sources::default();
+    let program = if files::extension(path) == "qbc" {
+        Program::from_bytes(&files::read(path)?).map_err(|error| files::cannot("load", path, error))?
+    } else {
+        let file = files::read_source(path, &mut sources)?;
+        Program::compile(&mut sources, file, &mut Process::new(path, &[])).map_err(|error| Failure::of(&[*error], &sources))?
+    };
+    Ok((program, sources))
+}
+
+pub fn run(path: &Path, args: &RunArgs) -> Result<Outcome, Failure> {
+    let (program, sources) = load(path)?;
+    let mut process = Process::new(path, &args.arguments);
+    for folder in args.machine.allow_dir.iter().chain([&path.with_file_name(".")]) {
+        process.folders.allow(folder).map_err(|error| files::cannot("allow", folder, error))?;
+    }
+    let mut output = Output::new();
+    let run = program.run(&mut process, &mut output, &args.bytecode.options());
+    let run = run.map_err(|error| files::cannot("run", path, error))?;
+    if let Some(value) = run.result.as_ref().ok().filter(|&value| value != "()") {
+        show_value(&mut output, value, args);
+    }
+    Ok(conclude(run.result.map(Into::into), args.stats.then_some(run.stats), output, &sources))
+}
+
+pub fn build(path: &Path, output: &Path) -> Result<(), Failure> {
+    if files::extension(output) != "qbc" {
+        return Err(files::cannot("write", output, "a Quorlin program is built into a `.qbc` file"));
+    }
+    files::write(output, &load(path)?.0.to_bytes())
+}
