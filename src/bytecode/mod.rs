@@ -3,6 +3,7 @@
 mod output;
 pub mod qll;
 mod quartz;
+mod quorlin;
 mod santa;
 
 use crate::args::{BuildArgs, CheckArgs, DisasmArgs, RunArgs};
@@ -66,12 +67,14 @@ fn parse_size(text: &str) -> Result<u64, &'static str> {
 #[derive(Clone, Copy)]
 enum Language {
     Quartz,
+    Quorlin,
     Santa,
 }
 
 fn language_of(path: &Path) -> Option<Language> {
     match files::extension(path).as_str() {
         "qz" | "zirc" => Some(Language::Quartz),
+        "ql" | "qbc" => Some(Language::Quorlin),
         "santa" => Some(Language::Santa),
         _ => None,
     }
@@ -103,14 +106,16 @@ pub fn execute(command: Command) -> Result<ExitCode, Failure> {
 }
 
 pub fn run(args: &RunArgs) -> Result<Outcome, Failure> {
-    if !args.arguments.is_empty() {
-        return Err(Failure::new("a program on the interpreter takes no arguments after `--`"));
+    let is_quorlin = matches!(program_file(&args.files), Ok((Language::Quorlin, _)));
+    if !args.arguments.is_empty() && !is_quorlin {
+        return Err(Failure::new("on the interpreter, only Quorlin takes arguments after `--`"));
     }
     if !handles(&args.files) {
         return qll::run(args);
     }
     match program_file(&args.files)? {
         (Language::Quartz, file) => quartz::run(file, args),
+        (Language::Quorlin, file) => quorlin::run(file, args),
         (Language::Santa, file) => santa::run(file, args),
     }
 }
@@ -119,6 +124,7 @@ pub fn build(args: &BuildArgs) -> Result<(), Failure> {
     files::refuse_to_replace_input(&args.output, &args.files)?;
     match program_file(&args.files)? {
         (Language::Quartz, file) => quartz::build(file, &args.output),
+        (Language::Quorlin, file) => quorlin::build(file, &args.output),
         (Language::Santa, file) => {
             Err(files::cannot("build", file, "santa-lang has no bytecode file; run its source"))
         }
@@ -128,6 +134,7 @@ pub fn build(args: &BuildArgs) -> Result<(), Failure> {
 pub fn check(args: &CheckArgs) -> Result<(), Failure> {
     match program_file(&args.files)? {
         (Language::Quartz, file) => quartz::load(file).map(drop),
+        (Language::Quorlin, file) => quorlin::load(file).map(drop),
         (Language::Santa, file) => santa::load(file).map(drop),
     }
 }
@@ -135,6 +142,7 @@ pub fn check(args: &CheckArgs) -> Result<(), Failure> {
 pub fn disasm(args: &DisasmArgs) -> Result<(), Failure> {
     files::print(&match program_file(std::slice::from_ref(&args.file))? {
         (Language::Quartz, file) => quartz::load(file)?.0.to_string(),
+        (Language::Quorlin, file) => quorlin::load(file)?.0.to_string(),
         (Language::Santa, file) => {
             santa::load(file).map(|(program, sources)| program.listing(&sources))?
         }

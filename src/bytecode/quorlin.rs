@@ -52,18 +52,20 @@ impl World for Process<'_> {
         String::from_utf8(self.folders.read(path)?).map_err(io::Error::other)
     }
 
-    fn write_file(&mut self, path: &str, text: &str) -> io::Result<()> {
-        std::fs::write(self.folders.resolve(path)?, text)
+    fn write_file(&mut self, path: &str, bytes: &[u8]) -> io::Result<()> {
+        std::fs::write(self.folders.resolve(path)?, bytes)
     }
 }
 
 pub fn load(path: &Path) -> Result<(Program, Sources), Failure> {
     let mut sources = Sources::default();
     let program = if files::extension(path) == "qbc" {
-        Program::from_bytes(&files::read(path)?).map_err(|error| files::cannot("load", path, error))?
+        Program::from_bytes(&files::read(path)?)
+            .map_err(|error| files::cannot("load", path, error))?
     } else {
         let file = files::read_source(path, &mut sources)?;
-        Program::compile(&mut sources, file, &mut Process::new(path, &[])).map_err(|error| Failure::of(&[*error], &sources))?
+        Program::compile(&mut sources, file, &mut Process::new(path, &[]))
+            .map_err(|error| Failure::of(&[*error], &sources))?
     };
     Ok((program, sources))
 }
@@ -85,7 +87,11 @@ pub fn run(path: &Path, args: &RunArgs) -> Result<Outcome, Failure> {
 
 pub fn build(path: &Path, output: &Path) -> Result<(), Failure> {
     if files::extension(output) != "qbc" {
-        return Err(files::cannot("write", output, "a Quorlin program is built into a `.qbc` file"));
+        return Err(files::cannot(
+            "write",
+            output,
+            "a Quorlin program is built into a `.qbc` file",
+        ));
     }
     files::write(output, &load(path)?.0.to_bytes())
 }

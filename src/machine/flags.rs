@@ -21,7 +21,7 @@ pub struct MachineFlags {
     pub(super) disk: Option<PathBuf>,
     /// Let the file peripheral reach DIR too
     #[arg(long, value_name = "DIR")]
-    pub(super) allow_dir: Vec<PathBuf>,
+    pub allow_dir: Vec<PathBuf>,
     /// Which machine to emulate
     #[arg(long, value_enum, default_value_t)]
     pub(super) machine: Model,

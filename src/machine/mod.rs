@@ -1,7 +1,7 @@
 //! The commands for programs that run on the machine.
 
 mod flags;
-mod folder;
+pub mod folder;
 mod input;
 mod picture;
 mod program;

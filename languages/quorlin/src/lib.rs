@@ -55,7 +55,7 @@ pub trait World {
         Err(ErrorKind::PermissionDenied.into())
     }
 
-    fn write_file(&mut self, _path: &str, _text: &str) -> io::Result<()> {
+    fn write_file(&mut self, _path: &str, _bytes: &[u8]) -> io::Result<()> {
         Err(ErrorKind::PermissionDenied.into())
     }
 }

@@ -1,5 +1,7 @@
 //! End-to-end tests of the interpreter's languages.
 
+mod quorlin;
+
 use crate::support::{self, assert_golden, cases};
 use std::path::Path;
 use std::process::Command;

@@ -167,7 +167,8 @@ impl<'a> Reader<'a> {
         };
         for (instruction, end) in code.iter_mut().zip(&offsets[1..]) {
             if instruction.target().is_some() {
-                instruction.operands[0] = index_at(self, end.wrapping_add(instruction.operands[0]))?;
+                instruction.operands[0] =
+                    index_at(self, end.wrapping_add(instruction.operands[0]))?;
             }
         }
         let handlers = self.list(|reader| {
@@ -188,7 +189,11 @@ impl<'a> Reader<'a> {
             for operand in &mut operands[..opcode.operands().len()] {
                 *operand = self.word()?;
             }
-            code.push(Instruction { opcode, operands, origin: Origin::Instruction(code.len() as u32) });
+            code.push(Instruction {
+                opcode,
+                operands,
+                origin: Origin::Instruction(code.len() as u32),
+            });
         }
         Ok(code)
     }
@@ -214,7 +219,8 @@ impl Writer {
         match constant {
             Constant::Int(int) => {
                 self.0.push(1);
-                self.0.extend(int.to_bytes_le().1.into_iter().chain([0; INT_BYTES]).take(INT_BYTES));
+                self.0
+                    .extend(int.to_bytes_le().1.into_iter().chain([0; INT_BYTES]).take(INT_BYTES));
             }
             Constant::FloatBits(bits) => self.0.extend([2].into_iter().chain(bits.to_le_bytes())),
             Constant::Text(text) => {

@@ -13,7 +13,8 @@ impl fmt::Display for Program {
             writeln!(f, "fn {name}: {parameters} parameters, {} locals", function.locals)?;
             for (index, instruction) in function.code.iter().enumerate() {
                 write!(f, "{index:6}  {}", instruction.opcode.mnemonic())?;
-                for (kind, value) in instruction.opcode.operands().iter().zip(instruction.operands) {
+                for (kind, value) in instruction.opcode.operands().iter().zip(instruction.operands)
+                {
                     match kind {
                         Operand::Constant => write!(f, " {}", self.constants[value as usize])?,
                         Operand::Name => write!(f, " {}", self.string(value))?,

@@ -58,7 +58,7 @@ fn operands(program: &Program, function: &Function) -> Result<(), String> {
 /// The height of the stack before each instruction, or `None` where control never comes.
 pub fn heights(function: &Function) -> Result<Vec<Option<u64>>, String> {
     let mut heights = vec![None; function.code.len()];
-    let mut pending = vec![(0, 0)];
+    let mut pending = vec![(0, 0u64)];
     pending.extend(function.handlers.iter().map(|handler| (handler.target as usize, 1)));
     while let Some((index, height)) = pending.pop() {
         let Some(instruction) = function.code.get(index) else { continue };
@@ -66,7 +66,9 @@ pub fn heights(function: &Function) -> Result<Vec<Option<u64>>, String> {
             None => {}
             Some(known) if known == height => continue,
             Some(known) => {
-                return Err(format!("instruction {index}: stack heights {known} and {height} meet"));
+                return Err(format!(
+                    "instruction {index}: stack heights {known} and {height} meet"
+                ));
             }
         }
         let (pops, pushes) = instruction.effect();

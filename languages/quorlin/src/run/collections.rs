@@ -97,7 +97,9 @@ pub fn new_map(vm: &mut Vm, mapping: Option<[Value; 2]>) -> Result<Value> {
     let (entries, slots) = (new_vector(vm, &[])?, new_array(vm, 4, Value::NIL)?.into());
     Ok(Value::from(match mapping {
         None => vm.memory.alloc(HASH_MAP, 0, &[count(0), entries, slots]),
-        Some([zero, check]) => vm.memory.alloc(MAPPING, 0, &[count(0), entries, slots, zero, check]),
+        Some([zero, check]) => {
+            vm.memory.alloc(MAPPING, 0, &[count(0), entries, slots, zero, check])
+        }
     }))
 }
 
@@ -134,7 +136,8 @@ fn hash(vm: &Vm, key: Value, hasher: &mut FxHasher, depth: usize) -> Result<()> 
 fn find(vm: &Vm, map: Object, key: Value) -> Result<(usize, Option<usize>)> {
     let mut hasher = FxHasher::default();
     hash(vm, key, &mut hasher, 0)?;
-    let (slots, entries) = (vm.memory.fields(part(vm, map, SLOTS)), items(vm, part(vm, map, ITEMS)));
+    let (slots, entries) =
+        (vm.memory.fields(part(vm, map, SLOTS)), items(vm, part(vm, map, ITEMS)));
     let mut slot = hasher.finish() as usize & (slots.len() - 1);
     while let Some(at) = slots[slot].as_int() {
         if structure::equal(vm, entries[at as usize], key, 0)? {

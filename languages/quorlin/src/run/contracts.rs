@@ -87,8 +87,14 @@ pub fn payment(vm: &mut Vm) -> Result<Value> {
 }
 
 /// Runs `work` as a method of the contract `instance`.
-pub fn enter(vm: &mut Vm, instance: Value, access: Access, work: impl FnOnce(&mut Vm) -> Result<Value>) -> Result<Value> {
-    let address = |vm: &Vm, it: Value| values::address(vm, objects::address_of(vm, it.assume_object()));
+pub fn enter(
+    vm: &mut Vm,
+    instance: Value,
+    access: Access,
+    work: impl FnOnce(&mut Vm) -> Result<Value>,
+) -> Result<Value> {
+    let address =
+        |vm: &Vm, it: Value| values::address(vm, objects::address_of(vm, it.assume_object()));
     let caller = current(&vm.host.chain);
     if caller.instance == instance {
         return work(vm);
@@ -158,8 +164,12 @@ pub fn transact(vm: &mut Vm, function: Value) -> Result<Value> {
 fn undo(vm: &mut Vm, kept: usize) {
     for change in vm.host.chain.journal.split_off(kept).into_iter().rev() {
         match change {
-            Change::Field { object, index, old } => vm.memory.store(object.get().assume_object(), index, old.get()),
-            Change::Payment { to, amount } => *vm.host.chain.balances.entry(to).or_default() -= amount,
+            Change::Field { object, index, old } => {
+                vm.memory.store(object.get().assume_object(), index, old.get())
+            }
+            Change::Payment { to, amount } => {
+                *vm.host.chain.balances.entry(to).or_default() -= amount
+            }
         }
     }
 }

@@ -36,7 +36,9 @@ pub fn is_instance(vm: &mut Vm, value: Value, entry: Value) -> Result<Value> {
     Ok(Value::from(match vm.host.types[entry] {
         Type::Null => value == Value::NIL,
         Type::Bool => value.as_bool().is_some(),
-        Type::Int { signed, bits } => numbers::require(vm, value, Scalar::Int { signed, bits }).is_ok(),
+        Type::Int { signed, bits } => {
+            numbers::require(vm, value, Scalar::Int { signed, bits }).is_ok()
+        }
         Type::Float => values::float(vm, value).is_some(),
         Type::Text => kind(vm, value) == Some(TEXT),
         Type::Array => kind(vm, value) == Some(VECTOR),
@@ -49,7 +51,8 @@ pub fn is_instance(vm: &mut Vm, value: Value, entry: Value) -> Result<Value> {
 }
 
 pub fn cast(vm: &mut Vm, value: Value, entry: Value) -> Result<Value> {
-    match vm.host.types[index(vm, entry, vm.host.types.len())?] {
+    let types = vm.host.types;
+    match types[index(vm, entry, types.len())?] {
         Type::Int { signed, bits } => {
             let whole = match values::float(vm, value).map(BigInt::from_f64) {
                 Some(Some(whole)) => values::new_int(vm, whole)?,

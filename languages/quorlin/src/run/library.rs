@@ -13,16 +13,18 @@ const FUNCTIONS: &str = "print println eprint eprintln read_line args read_file 
     file_exists len to_string range Vec HashMap bytes require revert min max sqrt safe_add \
     safe_sub safe_mul safe_div safe_mod safe_pow parse_uint parse_int join from_char_code \
     block_timestamp block_number add_seconds add_minutes add_hours add_days add_weeks \
-    require_not_zero_address set_sender set_value set_block transact";
+    require_not_zero_address set_sender set_value set_block transact write_bytes";
 
 pub fn is_function(name: &str) -> bool {
-    FUNCTIONS.split(' ').chain(strings::FUNCTIONS.split(' ')).any(|it| it == name) || Scalar::named(name).is_some()
+    FUNCTIONS.split(' ').chain(strings::FUNCTIONS.split(' ')).any(|it| it == name)
+        || Scalar::named(name).is_some()
 }
 
 pub fn call(vm: &mut Vm, name: &str, arguments: &[Value]) -> Result<Value> {
     match (name, arguments) {
         ("print" | "println" | "eprint" | "eprintln", _) => {
-            let text = structure::printed(vm, arguments, "")? + if name.ends_with("ln") { "\n" } else { "" };
+            let text = structure::printed(vm, arguments, "")?
+                + if name.ends_with("ln") { "\n" } else { "" };
             if name.starts_with('p') {
                 return write(vm, &text);
             }
@@ -35,10 +37,17 @@ pub fn call(vm: &mut Vm, name: &str, arguments: &[Value]) -> Result<Value> {
             let line = vm.host.world.read_line().map(|line| new_text(vm, &line)).transpose()?;
             outcome(vm, line.ok_or("end of input"))
         }
-        ("args", []) => strings::new_texts(vm, vm.host.world.arguments().iter().map(String::as_str)),
+        ("args", []) => {
+            strings::new_texts(vm, vm.host.world.arguments().iter().map(String::as_str))
+        }
         ("read_file", &[path]) => read_file(vm, path).and_then(|read| outcome(vm, read)),
-        ("write_file", &[path, text]) => write_file(vm, path, text).and_then(|done| outcome(vm, done)),
-        ("file_exists", &[path]) => owned_text(vm, path).map(|it| vm.host.world.file_exists(&it).into()),
+        ("write_file", &[path, text]) => {
+            write_file(vm, path, text).and_then(|done| outcome(vm, done))
+        }
+        ("write_bytes", &[path, bytes]) => write_bytes(vm, path, bytes),
+        ("file_exists", &[path]) => {
+            owned_text(vm, path).map(|it| vm.host.world.file_exists(&it).into())
+        }
 
         ("len", &[value]) => collections::size(vm, value).map(count),
         ("to_string", &[value]) => structure::to_text(vm, value),
@@ -47,10 +56,14 @@ pub fn call(vm: &mut Vm, name: &str, arguments: &[Value]) -> Result<Value> {
         ("range", &[start, end, step]) => range(vm, start, end, step),
         ("Vec", []) => collections::new_vector(vm, &[]),
         ("HashMap", []) => collections::new_map(vm, None),
-        ("bytes", &[length]) => collections::filled(vm, values::index(vm, length, usize::MAX)?, 0.into()),
+        ("bytes", &[length]) => {
+            collections::filled(vm, values::index(vm, length, usize::MAX)?, 0.into())
+        }
         ("require", &[holds] | &[holds, _]) if values::truth(holds)? => Ok(Value::NIL),
         ("require", [_]) => fail("requirement failed"),
-        ("require_not_zero_address", &[it, _]) if !values::address(vm, it)?.is_zero() => Ok(Value::NIL),
+        ("require_not_zero_address", &[it, _]) if !values::address(vm, it)?.is_zero() => {
+            Ok(Value::NIL)
+        }
         ("require" | "require_not_zero_address", &[_, text]) | ("revert", &[text]) => {
             structure::printed(vm, &[text], "").and_then(|message| raise(vm, message))
         }
@@ -68,7 +81,9 @@ pub fn call(vm: &mut Vm, name: &str, arguments: &[Value]) -> Result<Value> {
         ("safe_mul", &[a, b]) => numbers::unsigned(vm, Multiply, a, b),
         ("safe_div", &[a, b]) => numbers::unsigned(vm, Divide, a, b),
         ("safe_mod", &[a, b]) => numbers::unsigned(vm, Remainder, a, b),
-        ("safe_pow", &[a, b]) => numbers::power(vm, a, b).and_then(|it| numbers::require(vm, it, Scalar::UINT256)),
+        ("safe_pow", &[a, b]) => {
+            numbers::power(vm, a, b).and_then(|it| numbers::require(vm, it, Scalar::UINT256))
+        }
         ("parse_uint", &[digits]) => parse(vm, digits, false),
         ("parse_int", &[digits]) => parse(vm, digits, true),
 
@@ -87,7 +102,8 @@ pub fn call(vm: &mut Vm, name: &str, arguments: &[Value]) -> Result<Value> {
             Ok(Value::NIL)
         }
         ("set_block", &[number, timestamp]) => {
-            (vm.host.chain.block_number, vm.host.chain.timestamp) = (unsigned(vm, number)?, unsigned(vm, timestamp)?);
+            (vm.host.chain.block_number, vm.host.chain.timestamp) =
+                (unsigned(vm, number)?, unsigned(vm, timestamp)?);
             Ok(Value::NIL)
         }
         ("transact", &[function]) => contracts::transact(vm, function),
@@ -112,7 +128,17 @@ pub fn read_file(vm: &mut Vm, path: Value) -> Result<std::io::Result<Value>> {
 
 pub fn write_file(vm: &mut Vm, path: Value, text: Value) -> Result<std::io::Result<Value>> {
     let (path, text) = (owned_text(vm, path)?, owned_text(vm, text)?);
-    Ok(vm.host.world.write_file(&path, &text).map(|()| Value::NIL))
+    Ok(vm.host.world.write_file(&path, text.as_bytes()).map(|()| Value::NIL))
+}
+
+fn write_bytes(vm: &mut Vm, path: Value, bytes: Value) -> Result<Value> {
+    let items = collections::items(vm, values::object(vm, bytes, values::VECTOR)?);
+    let byte = |&item| numbers::require(vm, item, Scalar::Int { signed: false, bits: 8 });
+    let bytes =
+        items.iter().map(|item| Ok(byte(item)?.bits() as u8)).collect::<Result<Vec<_>>>()?;
+    let path = owned_text(vm, path)?;
+    let written = vm.host.world.write_file(&path, &bytes);
+    outcome(vm, written.map(|()| Value::NIL))
 }
 
 fn outcome(vm: &mut Vm, result: std::result::Result<Value, impl ToString>) -> Result<Value> {
@@ -135,7 +161,8 @@ fn parse(vm: &mut Vm, string: Value, signed: bool) -> Result<Value> {
     let text = text(vm, string)?;
     let digits = text.strip_prefix('-').filter(|_| signed).unwrap_or(text);
     let number = digits.bytes().all(|it| it.is_ascii_digit()).then(|| text.parse().ok()).flatten();
-    let number = number.filter(|it| values::fits(it, signed, 256)).map(|it| new_int(vm, it)).transpose()?;
+    let number =
+        number.filter(|it| values::fits(it, signed, 256)).map(|it| new_int(vm, it)).transpose()?;
     outcome(vm, number.ok_or("not a number of that type"))
 }
 

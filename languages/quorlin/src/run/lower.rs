@@ -91,7 +91,8 @@ impl<'a> Lowering<'a> {
     }
 
     fn native(&mut self, name: &str, count: u32) {
-        let id = find_native(name).expect("the table has every native function that lowering names");
+        let id =
+            find_native(name).expect("the table has every native function that lowering names");
         self.push(&[Op::CallNative(NativeId(id as u16), count)]);
     }
 
@@ -171,7 +172,9 @@ impl<'a> Lowering<'a> {
         }
         let mut is_target = vec![false; end + 1];
         let handlers = function.handlers.iter().map(|it| it.target as usize);
-        handlers.chain(function.code.iter().filter_map(Instruction::target)).for_each(|it| is_target[it] = true);
+        handlers
+            .chain(function.code.iter().filter_map(Instruction::target))
+            .for_each(|it| is_target[it] = true);
 
         let heights = verify::heights(function)?;
         for (index, instruction) in (0..).zip(&function.code) {
@@ -218,7 +221,11 @@ impl<'a> Lowering<'a> {
 
     /// The end of the code has no label, since stacks of any height may meet there.
     fn jump(&mut self, target: u32, end: u32) {
-        if target == end { self.push(&[Op::Constant(self.nil), Op::Return]) } else { self.push(&[Op::Jump(Label(target))]) }
+        if target == end {
+            self.push(&[Op::Constant(self.nil), Op::Return])
+        } else {
+            self.push(&[Op::Jump(Label(target))])
+        }
     }
 
     fn instruction(&mut self, instruction: &Instruction, is_guarded: bool, end: u32) {
@@ -253,7 +260,9 @@ impl<'a> Lowering<'a> {
                 self.jump(a, end);
                 Op::Label(next)
             }
-            Opcode::JumpIfFalse | Opcode::JumpIfTrue => Op::JumpIf(opcode == Opcode::JumpIfTrue, Label(a)),
+            Opcode::JumpIfFalse | Opcode::JumpIfTrue => {
+                Op::JumpIf(opcode == Opcode::JumpIfTrue, Label(a))
+            }
             Opcode::Call => return self.call(a),
             Opcode::Return => Op::Return,
             Opcode::ReturnVoid => return self.jump(end, end),

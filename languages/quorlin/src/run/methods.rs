@@ -18,11 +18,22 @@ pub fn declared(vm: &Vm, value: Value, name: &str) -> Option<Rc<Method>> {
     vm.host.methods.get(identity)?.get(name).cloned()
 }
 
-pub fn call_declared(vm: &mut Vm, method: &Method, receiver: Value, arguments: &[Value]) -> Result<Value> {
+pub fn call_declared(
+    vm: &mut Vm,
+    method: &Method,
+    receiver: Value,
+    arguments: &[Value],
+) -> Result<Value> {
     call_with_access(vm, method.function.get(), method.access, receiver, arguments)
 }
 
-fn call_with_access(vm: &mut Vm, function: Value, access: Access, receiver: Value, arguments: &[Value]) -> Result<Value> {
+fn call_with_access(
+    vm: &mut Vm,
+    function: Value,
+    access: Access,
+    receiver: Value,
+    arguments: &[Value],
+) -> Result<Value> {
     let arguments: Arguments = [receiver].into_iter().chain(arguments.iter().copied()).collect();
     if objects::shape_of(vm, receiver).is_some_and(|(_, shape)| shape.sort == Sort::Contract) {
         return contracts::enter(vm, receiver, access, |vm| vm.call(function, &arguments));
@@ -41,7 +52,8 @@ pub fn construct(vm: &mut Vm, arguments: &[Value]) -> Result<Value> {
 fn arrange(vm: &Vm, function: Value, names: Value, arguments: &[Value]) -> Result<Arguments> {
     let Some(names) = vm.memory.object_of(names, TUPLE) else { return Ok(arguments.into()) };
     let names = vm.memory.fields(names);
-    let code = vm.memory.object_of(function, values::BOUND).map_or(function, |it| vm.memory.field(it, 0));
+    let code =
+        vm.memory.object_of(function, values::BOUND).map_or(function, |it| vm.memory.field(it, 0));
     let number = vm.memory.object_of(code, Kind::CLOSURE).map(|it| vm.memory.field(it, 0).bits());
     let parameters = number.and_then(|number| vm.host.parameters.get(&number));
     let parameters = parameters.filter(|it| it.len() == arguments.len());
@@ -49,7 +61,8 @@ fn arrange(vm: &Vm, function: Value, names: Value, arguments: &[Value]) -> Resul
         return fail("arity");
     };
     let named = parameters[first..].iter().map(|parameter| {
-        let at = names.iter().position(|&name| values::text(vm, name).is_ok_and(|it| it == parameter));
+        let at =
+            names.iter().position(|&name| values::text(vm, name).is_ok_and(|it| it == parameter));
         at.map_or_else(|| fail("arity"), |at| Ok(arguments[first + at]))
     });
     arguments[..first].iter().copied().map(Ok).chain(named).collect()
@@ -83,7 +96,8 @@ pub fn invoke(vm: &mut Vm, arguments: &[Value]) -> Result<Value> {
         let arguments = arrange(vm, method.function.get(), names, arguments)?;
         return call_declared(vm, &method, receiver, &arguments);
     }
-    let field = objects::find_field(vm, receiver, name.as_bytes()).map(|(it, at, _)| vm.memory.field(it, at));
+    let field = objects::find_field(vm, receiver, name.as_bytes())
+        .map(|(it, at, _)| vm.memory.field(it, at));
     match (name, field.filter(|&it| values::is_function(vm, it))) {
         ("to_string" | "clone", _) if !arguments.is_empty() => fail("arity"),
         ("to_string", _) => structure::to_text(vm, receiver),
@@ -103,7 +117,9 @@ fn built_in(vm: &mut Vm, receiver: Value, name: &str, arguments: &[Value]) -> Re
         TEXT => strings::method(vm, receiver, name, arguments),
         VECTOR => of_vector(vm, object, name, arguments),
         HASH_MAP => of_hash_map(vm, object, name, arguments),
-        INSTANCE if (vm.memory.detail(object) as usize) < BUILT_IN_SHAPES => of_outcome(vm, object, name, arguments),
+        INSTANCE if (vm.memory.detail(object) as usize) < BUILT_IN_SHAPES => {
+            of_outcome(vm, object, name, arguments)
+        }
         _ => fail("undefined"),
     }
 }
@@ -126,7 +142,12 @@ fn of_vector(vm: &mut Vm, vector: Object, name: &str, arguments: &[Value]) -> Re
     Ok(objects::option(vm, found))
 }
 
-fn of_vector_without_option(vm: &mut Vm, vector: Object, name: &str, arguments: &[Value]) -> Result<Value> {
+fn of_vector_without_option(
+    vm: &mut Vm,
+    vector: Object,
+    name: &str,
+    arguments: &[Value],
+) -> Result<Value> {
     let length = len(vm, vector);
     let contents = match (name, arguments) {
         ("push", &[value]) => return all::push(vm, vector, value).map(|()| Value::NIL),
@@ -141,7 +162,8 @@ fn of_vector_without_option(vm: &mut Vm, vector: Object, name: &str, arguments: 
             return Ok(at.is_some().into());
         }
         ("insert", &[at, value]) => {
-            let done = position(vm, at, length + 1)?.map(|at| all::insert_at(vm, vector, at, value));
+            let done =
+                position(vm, at, length + 1)?.map(|at| all::insert_at(vm, vector, at, value));
             return Ok(done.transpose()?.is_some().into());
         }
         ("join", &[separator]) => return join(vm, vector.into(), separator),
@@ -151,7 +173,12 @@ fn of_vector_without_option(vm: &mut Vm, vector: Object, name: &str, arguments: 
             vm.held.extend_from_slice(&items);
             sorted(vm, &items, less)?
         }
-        _ => return no_fit("push len is_empty clear contains pop first last get remove set insert sort_by join", name),
+        _ => {
+            return no_fit(
+                "push len is_empty clear contains pop first last get remove set insert sort_by join",
+                name,
+            );
+        }
     };
     let contents = all::new_vector(vm, &contents)?;
     all::replace(vm, vector, contents);
@@ -171,7 +198,8 @@ fn sorted(vm: &mut Vm, items: &[Value], less: Value) -> Result<Vec<Value>> {
     }
     let (left, right) = items.split_at(items.len() / 2);
     let (left, right) = (sorted(vm, left, less)?, sorted(vm, right, less)?);
-    let (mut left, mut right, mut merged) = (&left[..], &right[..], Vec::with_capacity(items.len()));
+    let (mut left, mut right, mut merged) =
+        (&left[..], &right[..], Vec::with_capacity(items.len()));
     while let (&[a, ..], &[b, ..]) = (left, right) {
         let from = if values::truth(vm.call(less, &[b, a])?)? { &mut right } else { &mut left };
         merged.extend(from.split_off_first());
@@ -186,12 +214,17 @@ fn of_hash_map(vm: &mut Vm, map: Object, name: &str, arguments: &[Value]) -> Res
         ("contains", &[key]) => Ok(all::get(vm, map, key)?.is_some().into()),
         ("len", []) => Ok(count(len(vm, map))),
         ("is_empty", []) => Ok((len(vm, map) == 0).into()),
-        ("clear", []) => all::new_map(vm, None).map(|empty| all::replace(vm, map, empty)).and(Ok(Value::NIL)),
+        ("clear", []) => {
+            all::new_map(vm, None).map(|empty| all::replace(vm, map, empty)).and(Ok(Value::NIL))
+        }
         ("get", &[key]) => all::get(vm, map, key).map(|found| objects::option(vm, found)),
         ("remove", &[key]) => all::remove(vm, map, key).map(|found| objects::option(vm, found)),
         ("keys" | "values", []) => {
             let side = usize::from(name == "values");
-            all::new_vector(vm, &all::entries(vm, map).iter().map(|it| it[side]).collect::<Vec<_>>())
+            all::new_vector(
+                vm,
+                &all::entries(vm, map).iter().map(|it| it[side]).collect::<Vec<_>>(),
+            )
         }
         _ => no_fit("insert contains len is_empty clear get remove keys values", name),
     }
@@ -201,15 +234,22 @@ fn of_hash_map(vm: &mut Vm, map: Object, name: &str, arguments: &[Value]) -> Res
 fn of_outcome(vm: &mut Vm, outcome: Object, name: &str, arguments: &[Value]) -> Result<Value> {
     let shape = vm.memory.detail(outcome) as usize;
     let payload = matches!(shape, SOME | OK).then(|| vm.memory.field(outcome, 0));
-    let [success, failure] = if matches!(shape, NONE | SOME) { ["is_some", "is_none"] } else { ["is_ok", "is_err"] };
+    let [success, failure] =
+        if matches!(shape, NONE | SOME) { ["is_some", "is_none"] } else { ["is_ok", "is_err"] };
     match (name, arguments, payload) {
         (_, [], _) if name == success => Ok(payload.is_some().into()),
         (_, [], _) if name == failure => Ok(payload.is_none().into()),
-        ("unwrap", [], Some(value)) | ("expect" | "unwrap_or", [_], Some(value)) | ("unwrap_or", &[value], None) => Ok(value),
+        ("unwrap", [], Some(value))
+        | ("expect" | "unwrap_or", [_], Some(value))
+        | ("unwrap_or", &[value], None) => Ok(value),
         ("unwrap", [], None) => fail("unwrap"),
-        ("expect", &[text], None) => structure::printed(vm, &[text], "").and_then(|it| raise(vm, it)),
+        ("expect", &[text], None) => {
+            structure::printed(vm, &[text], "").and_then(|it| raise(vm, it))
+        }
         ("map" | "and_then", [_], None) => Ok(outcome.into()),
-        ("map", &[function], Some(value)) => vm.call(function, &[value]).map(|it| objects::new(vm, shape, &[it])),
+        ("map", &[function], Some(value)) => {
+            vm.call(function, &[value]).map(|it| objects::new(vm, shape, &[it]))
+        }
         ("and_then", &[function], Some(value)) => vm.call(function, &[value]),
         _ => no_fit(&format!("{success} {failure} unwrap expect unwrap_or map and_then"), name),
     }

@@ -41,7 +41,12 @@ pub struct Run {
 
 impl Program {
     /// Runs the program, printing to `output`. An error here means that it could not start.
-    pub fn run(&self, world: &mut dyn World, output: &mut dyn Write, options: &Options) -> Result<Run> {
+    pub fn run(
+        &self,
+        world: &mut dyn World,
+        output: &mut dyn Write,
+        options: &Options,
+    ) -> Result<Run> {
         let (module, entry) = lower::program(self).map_err(Error::fault)?;
         let host = Host {
             world,

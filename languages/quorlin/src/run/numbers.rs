@@ -72,7 +72,12 @@ pub fn power(vm: &mut Vm, a: Value, b: Value) -> Result<Value> {
 }
 
 #[inline]
-pub fn bitwise(vm: &mut Vm, [a, b]: [Value; 2], small: fn(i64, i64) -> i64, big: fn(BigInt, BigInt) -> BigInt) -> Result<Value> {
+pub fn bitwise(
+    vm: &mut Vm,
+    [a, b]: [Value; 2],
+    small: fn(i64, i64) -> i64,
+    big: fn(BigInt, BigInt) -> BigInt,
+) -> Result<Value> {
     match a.as_int().zip(b.as_int()).and_then(|(a, b)| Value::int(small(a, b))) {
         Some(result) => Ok(result),
         None => new_int(vm, big(int(vm, a)?, int(vm, b)?)),
@@ -109,7 +114,9 @@ pub fn convert(vm: &mut Vm, value: Value, to: Scalar) -> Result<Value> {
         (Scalar::Bool, _) if value.as_bool().is_some() => Ok(value),
         (Scalar::Bool, _) => Ok((!int(vm, value)?.is_zero()).into()),
         (Scalar::Address, _) if is_address => Ok(value),
-        (Scalar::Address, Some((Sort::Contract, _))) => Ok(objects::address_of(vm, value.assume_object())),
+        (Scalar::Address, Some((Sort::Contract, _))) => {
+            Ok(objects::address_of(vm, value.assume_object()))
+        }
         (Scalar::Address, _) => {
             require(vm, value, Scalar::Int { signed: false, bits: 160 })?;
             Ok(values::new_address(vm, value))

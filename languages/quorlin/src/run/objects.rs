@@ -53,7 +53,8 @@ pub struct Method {
 
 pub fn first_shapes(program: &Program) -> Vec<Rc<Shape>> {
     let unchecked = |name: &str| (name.to_owned(), Value::NIL);
-    let built_in = [("Option", "None", 0), ("Option", "Some", 1), ("Result", "Ok", 0), ("Result", "Err", 1)];
+    let built_in =
+        [("Option", "None", 0), ("Option", "Some", 1), ("Result", "Ok", 0), ("Result", "Err", 1)];
     let built_in = built_in.map(|(name, variant, number)| Shape {
         sort: Sort::Variant,
         identity: name.into(),
@@ -91,7 +92,13 @@ pub fn declare_shape(vm: &mut Vm, arguments: &[Value]) -> Result<Value> {
     Ok(Value::NIL)
 }
 
-pub fn declare_method(vm: &mut Vm, identity: Value, name: Value, access: Value, function: Value) -> Result<Value> {
+pub fn declare_method(
+    vm: &mut Vm,
+    identity: Value,
+    name: Value,
+    access: Value,
+    function: Value,
+) -> Result<Value> {
     let access = [Access::Open, Access::Payable, Access::Internal][values::index(vm, access, 3)?];
     let (identity, name) = (owned_text(vm, identity)?, owned_text(vm, name)?);
     let method = Rc::new(Method { function: vm.root(function), access });
@@ -158,7 +165,9 @@ pub fn get_field(vm: &mut Vm, value: Value, name: Value) -> Result<Value> {
     }
     match shape_of(vm, value) {
         _ if name != b"balance" => fail("undefined"),
-        Some((object, shape)) if shape.sort == Sort::Contract => contracts::balance(vm, address_of(vm, object)),
+        Some((object, shape)) if shape.sort == Sort::Contract => {
+            contracts::balance(vm, address_of(vm, object))
+        }
         _ if values::kind(vm, value) == Some(ADDRESS) => contracts::balance(vm, value),
         _ => fail("undefined"),
     }
@@ -188,7 +197,9 @@ pub fn has_shape(vm: &mut Vm, value: Value, shape: Value) -> Result<Value> {
 
 /// A field of a tuple, an instance or a closure, by position.
 pub fn part(vm: &mut Vm, value: Value, at: Value) -> Result<Value> {
-    let Some(values::TUPLE | values::BOUND | INSTANCE) = values::kind(vm, value) else { return fail("type") };
+    let Some(values::TUPLE | values::BOUND | INSTANCE) = values::kind(vm, value) else {
+        return fail("type");
+    };
     let fields = vm.memory.fields(value.assume_object());
     Ok(fields[values::index(vm, at, fields.len())?])
 }

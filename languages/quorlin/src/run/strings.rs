@@ -11,7 +11,8 @@ pub const FUNCTIONS: &str = "len is_empty contains starts_with ends_with to_lowe
     is_digit is_alpha is_alphanumeric is_whitespace char_code format";
 
 pub fn len(vm: &Vm, string: Value) -> Result<usize> {
-    values::ascii(vm, string).map_or_else(|| Ok(text(vm, string)?.chars().count()), |it| Ok(it.len()))
+    values::ascii(vm, string)
+        .map_or_else(|| Ok(text(vm, string)?.chars().count()), |it| Ok(it.len()))
 }
 
 pub fn concat(vm: &mut Vm, a: Value, b: Value) -> Result<Value> {
@@ -78,7 +79,9 @@ pub fn method(vm: &mut Vm, string: Value, name: &str, arguments: &[Value]) -> Re
         ("is_alpha", []) => all(|it| it.is_ascii_alphabetic()),
         ("is_alphanumeric", []) => all(|it| it.is_ascii_alphanumeric()),
         ("is_whitespace", []) => all(|it| SPACE.contains(&it)),
-        ("char_code", []) => own.chars().next().map_or_else(|| fail("bounds"), |it| Ok(count(it as usize))),
+        ("char_code", []) => {
+            own.chars().next().map_or_else(|| fail("bounds"), |it| Ok(count(it as usize)))
+        }
         ("format", _) => format(vm, &own, exactly(arguments)?),
         _ => super::methods::no_fit(FUNCTIONS, name),
     }

@@ -1,7 +1,9 @@
 //! What walks a whole value: printing, comparing and cloning.
 
 use super::objects::{self, BUILT_IN_SHAPES, Sort};
-use super::values::{self, ADDRESS, BIG, FLOAT, HASH_MAP, INSTANCE, MAPPING, TEXT, TUPLE, VECTOR, kind};
+use super::values::{
+    self, ADDRESS, BIG, FLOAT, HASH_MAP, INSTANCE, MAPPING, TEXT, TUPLE, VECTOR, kind,
+};
 use super::{Vm, collections, fail, methods};
 use quinix_interp::{Result, Value};
 use std::cmp::Ordering;
@@ -15,7 +17,13 @@ pub fn deeper(depth: usize) -> Result<usize> {
 /// The printed forms of `values`, joined. This is a safepoint.
 pub fn printed(vm: &mut Vm, values: &[Value], separator: &str) -> Result<String> {
     let mut out = String::new();
-    print_all(vm, &mut out, values, 0, |number| if number > 0 { separator.into() } else { String::new() })?;
+    print_all(
+        vm,
+        &mut out,
+        values,
+        0,
+        |number| if number > 0 { separator.into() } else { String::new() },
+    )?;
     Ok(out)
 }
 
@@ -24,7 +32,13 @@ pub fn to_text(vm: &mut Vm, value: Value) -> Result<Value> {
     values::new_text(vm, &text)
 }
 
-fn print_all(vm: &mut Vm, out: &mut String, values: &[Value], depth: usize, before: impl Fn(usize) -> String) -> Result<()> {
+fn print_all(
+    vm: &mut Vm,
+    out: &mut String,
+    values: &[Value],
+    depth: usize,
+    before: impl Fn(usize) -> String,
+) -> Result<()> {
     vm.scope(|vm| {
         // A program's own `to_string` may drop them from their container.
         vm.held.extend_from_slice(values);
@@ -111,7 +125,11 @@ fn is_contract(vm: &Vm, value: Value) -> bool {
 
 #[inline]
 pub fn equal(vm: &Vm, a: Value, b: Value, depth: usize) -> Result<bool> {
-    if a.as_object().is_some() && b.as_object().is_some() { equal_objects(vm, a, b, depth) } else { Ok(a == b) }
+    if a.as_object().is_some() && b.as_object().is_some() {
+        equal_objects(vm, a, b, depth)
+    } else {
+        Ok(a == b)
+    }
 }
 
 fn equal_objects(vm: &Vm, a: Value, b: Value, depth: usize) -> Result<bool> {
@@ -122,13 +140,17 @@ fn equal_objects(vm: &Vm, a: Value, b: Value, depth: usize) -> Result<bool> {
     let all = |xs: &[Value], ys: &[Value]| {
         let depth = deeper(depth)?;
         let same_length = xs.len() == ys.len();
-        xs.iter().zip(ys).try_fold(same_length, |same, (&x, &y)| Ok(same && equal(vm, x, y, depth)?))
+        xs.iter()
+            .zip(ys)
+            .try_fold(same_length, |same, (&x, &y)| Ok(same && equal(vm, x, y, depth)?))
     };
     match memory.kind(x) {
         TEXT | BIG => Ok(values::bytes(vm, x) == values::bytes(vm, y)),
         FLOAT => Ok(values::float(vm, a) == values::float(vm, b)),
         VECTOR => all(collections::items(vm, x), collections::items(vm, y)),
-        ADDRESS | TUPLE | INSTANCE | values::LIBRARY_FUNCTION if !is_contract(vm, a) => all(memory.fields(x), memory.fields(y)),
+        ADDRESS | TUPLE | INSTANCE | values::LIBRARY_FUNCTION if !is_contract(vm, a) => {
+            all(memory.fields(x), memory.fields(y))
+        }
         HASH_MAP if collections::len(vm, x) == collections::len(vm, y) => {
             collections::entries(vm, x).into_iter().try_fold(true, |same, [key, value]| {
                 Ok(same && all(&[value], collections::get(vm, y, key)?.as_slice())?)
@@ -149,7 +171,9 @@ pub fn order(vm: &Vm, a: Value, b: Value) -> Result<Option<Ordering>> {
 
 /// A deep copy. `words` counts what it has made, since shared parts can multiply without bound.
 pub fn clone(vm: &mut Vm, value: Value, depth: usize, words: &mut u64) -> Result<Value> {
-    let Some(object) = value.as_object().filter(|_| !is_contract(vm, value)) else { return Ok(value) };
+    let Some(object) = value.as_object().filter(|_| !is_contract(vm, value)) else {
+        return Ok(value);
+    };
     let mut clone_all = |vm: &mut Vm, items: Vec<Value>| -> Result<Vec<Value>> {
         let depth = deeper(depth)?;
         *words += items.len() as u64 + 4;
@@ -167,7 +191,8 @@ pub fn clone(vm: &mut Vm, value: Value, depth: usize, words: &mut u64) -> Result
         }
         HASH_MAP | MAPPING => {
             let copy = collections::empty_like(vm, object)?;
-            for pair in clone_all(vm, collections::entries(vm, object).into_flattened())?.chunks(2) {
+            for pair in clone_all(vm, collections::entries(vm, object).into_flattened())?.chunks(2)
+            {
                 collections::insert(vm, copy.assume_object(), pair[0], pair[1])?;
             }
             Ok(copy)

@@ -90,7 +90,9 @@ pub fn fits(int: &BigInt, signed: bool, bits: u16) -> bool {
 pub fn new_int(vm: &mut Vm, int: BigInt) -> Result<Value> {
     match int.to_i64().and_then(Value::int) {
         Some(small) => Ok(small),
-        None if fits(&int, int.is_negative(), 256) => Ok(new_raw(vm, BIG, 0, &int.to_signed_bytes_le())),
+        None if fits(&int, int.is_negative(), 256) => {
+            Ok(new_raw(vm, BIG, 0, &int.to_signed_bytes_le()))
+        }
         None => fail("overflow"),
     }
 }

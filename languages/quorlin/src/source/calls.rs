@@ -16,10 +16,14 @@ impl<'a> Emitter<'a> {
                 self.fit(&function.parameters, None, arguments, span)?;
                 self.call_global(&global, function.parameters.len());
             }
-            (Some(Item::Type(number)), _) if self.names.types[number].declared.keyword != Keyword::Contract => {
+            (Some(Item::Type(number)), _)
+                if self.names.types[number].declared.keyword != Keyword::Contract =>
+            {
                 self.build(&self.names.types[number], arguments, span)?;
             }
-            (Some(Item::BuiltIn(name)), _) if name == "Box.new" && count == 1 => self.all(&arguments.values)?,
+            (Some(Item::BuiltIn(name)), _) if name == "Box.new" && count == 1 => {
+                self.all(&arguments.values)?
+            }
             (Some(Item::BuiltIn(name)), _) if is_positional => {
                 self.text(&name);
                 self.all(&arguments.values)?;
@@ -58,7 +62,9 @@ impl<'a> Emitter<'a> {
     fn type_identity(&self, expr: &Expr) -> Option<String> {
         match self.item(expr)? {
             Item::Type(number) => Some(self.names.types[number].identity()),
-            Item::BuiltIn(name) => matches!(&*name, "Vec" | "HashMap" | "Option" | "Result" | "str").then_some(name),
+            Item::BuiltIn(name) => {
+                matches!(&*name, "Vec" | "HashMap" | "Option" | "Result" | "str").then_some(name)
+            }
             _ => None,
         }
     }
@@ -70,7 +76,9 @@ impl<'a> Emitter<'a> {
             Some(Item::BuiltIn(name)) => name == "Option" || name == "Result",
             _ => false,
         };
-        if is_enum && self.type_identity(owner).is_some_and(|it| self.method(&it, &name.text).is_none()) {
+        if is_enum
+            && self.type_identity(owner).is_some_and(|it| self.method(&it, &name.text).is_none())
+        {
             return error(name.span, format!("this enum has no variant or method `{}`", name.text));
         }
         Ok(())
@@ -84,12 +92,19 @@ impl<'a> Emitter<'a> {
     }
 
     /// Builds the event or error of an `emit` or `raise`.
-    pub fn signal(&mut self, name: &Name, keyword: Keyword, arguments: &'a Arguments) -> Result<()> {
+    pub fn signal(
+        &mut self,
+        name: &Name,
+        keyword: Keyword,
+        arguments: &'a Arguments,
+    ) -> Result<()> {
         match self.names.find(self.body.module, &name.text) {
             Some(Item::Type(number)) if self.names.types[number].declared.keyword == keyword => {
                 self.build(&self.names.types[number], arguments, name.span)
             }
-            _ if keyword == Keyword::Event => error(name.span, format!("`{}` is not an event", name.text)),
+            _ if keyword == Keyword::Event => {
+                error(name.span, format!("`{}` is not an event", name.text))
+            }
             _ => error(name.span, format!("`{}` is not an error", name.text)),
         }
     }
@@ -105,7 +120,13 @@ impl<'a> Emitter<'a> {
     }
 
     /// Evaluates the arguments as written, and pushes them in the order of the parameters.
-    fn fit(&mut self, parameters: &[Field], owner: Option<&TypeInfo>, arguments: &'a Arguments, span: Span) -> Result<()> {
+    fn fit(
+        &mut self,
+        parameters: &[Field],
+        owner: Option<&TypeInfo>,
+        arguments: &'a Arguments,
+        span: Span,
+    ) -> Result<()> {
         let positional = arguments.values.len() - arguments.names.len();
         if positional > parameters.len() {
             return error(span, format!("too many arguments: this takes {}", parameters.len()));
@@ -115,8 +136,15 @@ impl<'a> Emitter<'a> {
         self.scope(|e| {
             let mut locals = vec![None; rest.len()];
             for (name, value) in arguments.names.iter().zip(&arguments.values[positional..]) {
-                let Some(at) = rest.iter().position(|it| it.name.text == name.text).filter(|&at| locals[at].is_none()) else {
-                    return error(name.span, format!("no parameter `{}` is left to fill", name.text));
+                let Some(at) = rest
+                    .iter()
+                    .position(|it| it.name.text == name.text)
+                    .filter(|&at| locals[at].is_none())
+                else {
+                    return error(
+                        name.span,
+                        format!("no parameter `{}` is left to fill", name.text),
+                    );
                 };
                 e.expr(value)?;
                 locals[at] = Some(e.keep());
@@ -126,7 +154,9 @@ impl<'a> Emitter<'a> {
                 match (local, owner.filter(|_| parameter.default.is_some())) {
                     (Some(local), _) => e.load(local),
                     (None, Some(owner)) => e.call_global(&default_global(owner, parameter), 0),
-                    (None, None) => return error(span, format!("`{}` needs an argument", parameter.name.text)),
+                    (None, None) => {
+                        return error(span, format!("`{}` needs an argument", parameter.name.text));
+                    }
                 }
             }
             Ok(())

@@ -58,44 +58,71 @@ impl<'a> Emitter<'a> {
             if info.declared.keyword == Keyword::Trait {
                 distinct(info.declared.methods.iter().map(|it| &it.name))?;
             } else {
-                info.declared.methods.iter().try_for_each(|it| self.add_method(&info.identity(), it).map(|name| bodies.push((name, info.module, it))))?;
+                info.declared.methods.iter().try_for_each(|it| {
+                    self.add_method(&info.identity(), it)
+                        .map(|name| bodies.push((name, info.module, it)))
+                })?;
             }
         }
-        let impls = || self.modules.iter().enumerate().flat_map(|(at, it)| it.file.impls.iter().map(move |it| (at, it)));
+        let impls = || {
+            self.modules
+                .iter()
+                .enumerate()
+                .flat_map(|(at, it)| it.file.impls.iter().map(move |it| (at, it)))
+        };
         let impls: Vec<_> = impls().collect();
         for &(module, block) in &impls {
             let identity = self.identity(module, &block.target)?;
-            block.methods.iter().try_for_each(|it| self.add_method(&identity, it).map(|name| bodies.push((name, module, it))))?;
+            block.methods.iter().try_for_each(|it| {
+                self.add_method(&identity, it).map(|name| bodies.push((name, module, it)))
+            })?;
         }
         for (module, block) in impls {
             self.complete_trait(module, block, &mut bodies)?;
         }
-        bodies.into_iter().try_for_each(|(name, module, it)| self.function(name, module, it, true))?;
+        bodies
+            .into_iter()
+            .try_for_each(|(name, module, it)| self.function(name, module, it, true))?;
         self.names.types.iter().try_for_each(|info| self.constructors(info))?;
         for (number, module) in self.modules.iter().enumerate() {
             for function in &module.file.functions {
                 self.function(module.global(&function.name.text), number, function, false)?;
             }
             self.at(Span::new(module.id, 0..0));
-            let statements = |e: &mut Self| module.file.statements.iter().try_for_each(|it| e.statement(it));
+            let statements =
+                |e: &mut Self| module.file.statements.iter().try_for_each(|it| e.statement(it));
             self.define(&top_level(module), (number, Role::TopLevel), &[], statements)?;
         }
         self.origin = Origin::Unknown;
         for shape in [SOME, OK, ERR] {
-            self.define(&built_in_variant_global(shape), (0, Role::Function), &[("", None)], |e| {
-                e.instance_of_locals(shape, 1);
-                Ok(())
-            })?;
+            self.define(
+                &built_in_variant_global(shape),
+                (0, Role::Function),
+                &[("", None)],
+                |e| {
+                    e.instance_of_locals(shape, 1);
+                    Ok(())
+                },
+            )?;
         }
         self.define("main", (0, Role::Function), &[], Self::entry).map(drop)
     }
 
     fn identity(&self, module: usize, target: &Type) -> Result<String> {
-        let Type::Named(path, _) = target else { return error(Span::new(self.modules[module].id, 0..0), "an `impl` needs a named type") };
+        let Type::Named(path, _) = target else {
+            return error(Span::new(self.modules[module].id, 0..0), "an `impl` needs a named type");
+        };
         match self.names.find(module, &dotted(path)) {
             Some(Item::Type(number)) => Ok(self.names.types[number].identity()),
-            Some(Item::BuiltIn(name)) if matches!(&*name, "Vec" | "HashMap" | "Option" | "Result" | "str") => Ok(name),
-            _ => error(path[0].span, format!("`{}` is not a type that can have methods", dotted(path))),
+            Some(Item::BuiltIn(name))
+                if matches!(&*name, "Vec" | "HashMap" | "Option" | "Result" | "str") =>
+            {
+                Ok(name)
+            }
+            _ => error(
+                path[0].span,
+                format!("`{}` is not a type that can have methods", dotted(path)),
+            ),
         }
     }
 
@@ -108,20 +135,30 @@ impl<'a> Emitter<'a> {
         if self.method(identity, text).is_some() {
             return error(*span, format!("the method `{text}` is declared twice"));
         }
-        let global = format!("{}::{text}", identity.strip_prefix("type ").map_or(format!("std.{identity}"), Into::into));
+        let global = format!(
+            "{}::{text}",
+            identity.strip_prefix("type ").map_or(format!("std.{identity}"), Into::into)
+        );
         self.methods.entry(identity.into()).or_default().push((global.clone(), method));
         Ok(global)
     }
 
     /// Adds the defaults of an `impl`'s trait, and requires its other methods.
-    fn complete_trait(&mut self, module: usize, block: &Impl, bodies: &mut Vec<(String, usize, &'a Function)>) -> Result<()> {
+    fn complete_trait(
+        &mut self,
+        module: usize,
+        block: &Impl,
+        bodies: &mut Vec<(String, usize, &'a Function)>,
+    ) -> Result<()> {
         let Some(Type::Named(path, _)) = &block.of_trait else { return Ok(()) };
         let identity = self.identity(module, &block.target)?;
         let mut required = Vec::new();
         match self.names.find(module, &dotted(path)) {
             Some(Item::BuiltIn(name)) if name == "Display" => required.push("to_string"),
             Some(Item::BuiltIn(name)) if name == "Clone" => required.push("clone"),
-            Some(Item::Type(number)) if self.names.types[number].declared.keyword == Keyword::Trait => {
+            Some(Item::Type(number))
+                if self.names.types[number].declared.keyword == Keyword::Trait =>
+            {
                 let info = &self.names.types[number];
                 for method in &info.declared.methods {
                     if method.body.is_none() {
@@ -140,19 +177,30 @@ impl<'a> Emitter<'a> {
     }
 
     /// The parameters of the function in `global`, which calls may then name.
-    fn signature(&mut self, global: &str, fields: &'a [Field]) -> Result<Vec<(&'a str, Option<Scalar>)>> {
+    fn signature(
+        &mut self,
+        global: &str,
+        fields: &'a [Field],
+    ) -> Result<Vec<(&'a str, Option<Scalar>)>> {
         distinct(fields.iter().map(|it| &it.name))?;
         self.parameters.push((global.into(), fields.iter().map(|it| &*it.name.text).collect()));
         Ok(fields.iter().map(|it| (&*it.name.text, it.declared.scalar())).collect())
     }
 
-    fn function(&mut self, global: String, module: usize, function: &'a Function, is_method: bool) -> Result<()> {
+    fn function(
+        &mut self,
+        global: String,
+        module: usize,
+        function: &'a Function,
+        is_method: bool,
+    ) -> Result<()> {
         let mut parameters = self.signature(&global, &function.parameters)?;
         if is_method {
             parameters.insert(0, ("self", None));
         }
         self.at(function.name.span);
-        let role = if function.is("view") || function.is("pure") { Role::View } else { Role::Function };
+        let role =
+            if function.is("view") || function.is("pure") { Role::View } else { Role::Function };
         self.define(&global, (module, role), &parameters, |e| {
             e.body.result = function.result.as_ref().and_then(Type::scalar);
             e.block(function.body.as_deref().unwrap_or_default())
@@ -179,7 +227,9 @@ impl<'a> Emitter<'a> {
         self.at(declared.name.span);
         for field in &declared.fields {
             let Some(default) = &field.default else { continue };
-            self.define(&default_global(info, field), (info.module, Role::TopLevel), &[], |e| e.expr(default))?;
+            self.define(&default_global(info, field), (info.module, Role::TopLevel), &[], |e| {
+                e.expr(default)
+            })?;
         }
         let plain = |e: &mut Self, global: &str, shape, fields: &'a [Field]| {
             let parameters = e.signature(global, fields)?;
@@ -190,7 +240,9 @@ impl<'a> Emitter<'a> {
             .map(drop)
         };
         match declared.keyword {
-            Keyword::Enum => (0..).zip(&declared.variants).try_for_each(|(at, it)| plain(self, &info.variant_global(at), info.shape + at, &it.payload)),
+            Keyword::Enum => (0..).zip(&declared.variants).try_for_each(|(at, it)| {
+                plain(self, &info.variant_global(at), info.shape + at, &it.payload)
+            }),
             Keyword::Contract => self.deployer(info),
             _ => plain(self, &info.global, info.shape, &declared.fields),
         }
@@ -198,7 +250,8 @@ impl<'a> Emitter<'a> {
 
     fn deployer(&mut self, info: &'a TypeInfo<'a>) -> Result<()> {
         let constructor = self.contract_constructor(&info.identity());
-        let parameters = self.signature(&info.global, constructor.as_ref().map_or(&[], |(_, it)| &it.parameters))?;
+        let parameters = self
+            .signature(&info.global, constructor.as_ref().map_or(&[], |(_, it)| &it.parameters))?;
         self.define(&info.global, (info.module, Role::Function), &parameters, |e| {
             e.fresh(info, info.shape, &info.declared.fields, &mut Vec::new())?;
             if let Some((global, function)) = &constructor {
@@ -213,7 +266,13 @@ impl<'a> Emitter<'a> {
     }
 
     /// An instance whose fields have their defaults or zeros.
-    fn fresh(&mut self, info: &TypeInfo, shape: usize, fields: &'a [Field], open: &mut Vec<usize>) -> Result<()> {
+    fn fresh(
+        &mut self,
+        info: &TypeInfo,
+        shape: usize,
+        fields: &'a [Field],
+        open: &mut Vec<usize>,
+    ) -> Result<()> {
         if self.here() > MAX_INSTRUCTIONS {
             return error(info.declared.name.span, "the zero of this type is too large");
         }
@@ -242,8 +301,12 @@ impl<'a> Emitter<'a> {
             let (info, is_open) = (&self.names.types[number], open.contains(&number));
             open.push(number);
             match (info.declared.keyword, info.declared.variants.first()) {
-                (Keyword::Struct, _) if !is_open => self.fresh(info, info.shape, &info.declared.fields, open)?,
-                (_, Some(first)) if !is_open => self.fresh(info, info.shape, &first.payload, open)?,
+                (Keyword::Struct, _) if !is_open => {
+                    self.fresh(info, info.shape, &info.declared.fields, open)?
+                }
+                (_, Some(first)) if !is_open => {
+                    self.fresh(info, info.shape, &first.payload, open)?
+                }
                 _ => self.constant(Constant::Null),
             }
             open.pop();
@@ -277,7 +340,9 @@ impl<'a> Emitter<'a> {
             Type::Tuple(_) => format!("zero {module}:{value:?}"),
         };
         if !self.strings.contains_key(&global) {
-            self.define(&global, (module, Role::Function), &[], |e| e.zero(module, value, &mut Vec::new()))?;
+            self.define(&global, (module, Role::Function), &[], |e| {
+                e.zero(module, value, &mut Vec::new())
+            })?;
         }
         self.global(Opcode::LoadGlobal, &global);
         self.number(type_code(value));
@@ -311,7 +376,9 @@ impl<'a> Emitter<'a> {
         let declared = info.declared;
         let mut declare = |sort: Sort, variant: &str, number, fields: &[Field]| {
             self.number(sort as usize);
-            [&info.identity(), &declared.name.text, variant].into_iter().for_each(|it| self.text(it));
+            [&info.identity(), &declared.name.text, variant]
+                .into_iter()
+                .for_each(|it| self.text(it));
             self.constant(Constant::Int(number));
             for field in fields {
                 self.text(&field.name.text);
@@ -320,18 +387,27 @@ impl<'a> Emitter<'a> {
             self.perform("declare_shape", 5 + 2 * fields.len());
         };
         match declared.keyword {
-            Keyword::Enum => declared.variants.iter().for_each(|it| declare(Sort::Variant, &it.name.text, it.number.clone(), &it.payload)),
+            Keyword::Enum => declared.variants.iter().for_each(|it| {
+                declare(Sort::Variant, &it.name.text, it.number.clone(), &it.payload)
+            }),
             Keyword::Contract => declare(Sort::Contract, "", 0.into(), &declared.fields),
             _ => declare(Sort::Struct, "", 0.into(), &declared.fields),
         }
     }
 
     fn declare_methods(&mut self, identity: &str) {
-        let is_contract = self.names.types.iter().any(|it| it.declared.keyword == Keyword::Contract && it.identity() == identity);
+        let is_contract = self
+            .names
+            .types
+            .iter()
+            .any(|it| it.declared.keyword == Keyword::Contract && it.identity() == identity);
         let constructor = self.contract_constructor(identity).map(|(global, _)| global);
         for (global, method) in self.methods[identity].clone() {
             let is_hidden = method.decorators.is_empty() && method.name.text.starts_with('_');
-            let is_internal = is_hidden || method.is("internal") || method.is("private") || constructor.as_ref() == Some(&global);
+            let is_internal = is_hidden
+                || method.is("internal")
+                || method.is("private")
+                || constructor.as_ref() == Some(&global);
             let access = match method.is("payable") {
                 _ if is_contract && is_internal => Access::Internal,
                 true => Access::Payable,

@@ -1,8 +1,8 @@
 //! The compiler's state: the program so far, and the functions being written.
 
+use super::Result;
 use super::ast::Function as Signature;
 use super::names::{Module, Names};
-use super::Result;
 use crate::qbc::{Constant, Function, Instruction, Opcode, Program};
 use crate::scalar::Scalar;
 use quinix_diagnostics::Span;
@@ -187,7 +187,11 @@ impl Emitter<'_> {
         parameters: &[(&str, Option<Scalar>)],
         work: impl FnOnce(&mut Self) -> Result<()>,
     ) -> Result<Vec<String>> {
-        let function = Function { name: self.string(name), parameters: parameters.len() as u32, ..Function::default() };
+        let function = Function {
+            name: self.string(name),
+            parameters: parameters.len() as u32,
+            ..Function::default()
+        };
         let body = Body { module, role, function, ..Body::default() };
         self.outer.push(std::mem::replace(&mut self.body, body));
         for &(name, check) in parameters {

@@ -46,7 +46,9 @@ impl<'a> Emitter<'a> {
                 self.expr(&parts[2])?;
                 self.land([end]);
             }
-            Form::Closure(parameters, result, body) => self.closure(parameters, result.as_ref(), body)?,
+            Form::Closure(parameters, result, body) => {
+                self.closure(parameters, result.as_ref(), body)?
+            }
             Form::Field(object, name) => {
                 self.require_member(object, name)?;
                 self.expr(object)?;
@@ -62,7 +64,9 @@ impl<'a> Emitter<'a> {
                 self.at(expr.span);
                 self.native("index", 2);
             }
-            Form::Slice(object, start, end) => self.scope(|e| e.slice(object, start.as_deref(), end.as_deref()))?,
+            Form::Slice(object, start, end) => {
+                self.scope(|e| e.slice(object, start.as_deref(), end.as_deref()))?
+            }
             Form::Try(operand) => {
                 self.require_function(expr.span, "?")?;
                 self.expr(operand)?;
@@ -82,7 +86,12 @@ impl<'a> Emitter<'a> {
         if name == "self" {
             return error(span, "`self` is outside any method");
         }
-        let known = self.body.locals.iter().map(|it| it.name.as_str()).chain(self.names.in_scope(self.body.module));
+        let known = self
+            .body
+            .locals
+            .iter()
+            .map(|it| it.name.as_str())
+            .chain(self.names.in_scope(self.body.module));
         let undefined = Diagnostic::error(format!("`{name}` is not defined")).at(span, "");
         Err(Box::new(undefined.suggest(nearest(name, known.filter(|it| !it.is_empty())))))
     }
@@ -92,10 +101,12 @@ impl<'a> Emitter<'a> {
         match &expr.form {
             Form::Name(name) => (!self.is_variable(name)).then(|| name.clone()),
             Form::Field(owner, name) => Some(format!("{}.{}", self.path(owner)?, name.text)),
-            Form::Index(generic, _) => self.path(generic).filter(|path| match self.names.find(self.body.module, path) {
-                None | Some(Item::Global { .. }) => path == "Box",
-                Some(_) => true,
-            }),
+            Form::Index(generic, _) => {
+                self.path(generic).filter(|path| match self.names.find(self.body.module, path) {
+                    None | Some(Item::Global { .. }) => path == "Box",
+                    Some(_) => true,
+                })
+            }
             _ => None,
         }
     }
@@ -107,7 +118,9 @@ impl<'a> Emitter<'a> {
 
     fn item_value(&mut self, item: Item) {
         match item {
-            Item::Function(global, _) | Item::Global { global, .. } => self.global(Opcode::LoadGlobal, &global),
+            Item::Function(global, _) | Item::Global { global, .. } => {
+                self.global(Opcode::LoadGlobal, &global)
+            }
             Item::Type(number) => self.global(Opcode::LoadGlobal, &self.names.types[number].global),
             Item::Variant(number, at) => {
                 let info = &self.names.types[number];
@@ -120,7 +133,9 @@ impl<'a> Emitter<'a> {
                 self.number(NONE);
                 self.native("new", 1);
             }
-            Item::BuiltInVariant(shape) => self.global(Opcode::LoadGlobal, &built_in_variant_global(shape)),
+            Item::BuiltInVariant(shape) => {
+                self.global(Opcode::LoadGlobal, &built_in_variant_global(shape))
+            }
             Item::BuiltIn(name) => match name.as_str() {
                 "this" => self.native("this", 0),
                 "msg.sender" => self.native("sender", 0),
@@ -140,7 +155,13 @@ impl<'a> Emitter<'a> {
         self.native("library", 1);
     }
 
-    pub fn binary(&mut self, sign: &str, left: &'a Expr, right: &'a Expr, span: Span) -> Result<()> {
+    pub fn binary(
+        &mut self,
+        sign: &str,
+        left: &'a Expr,
+        right: &'a Expr,
+        span: Span,
+    ) -> Result<()> {
         self.expr(left)?;
         if !matches!(sign, "and" | "or") {
             self.expr(right)?;
@@ -184,7 +205,12 @@ impl<'a> Emitter<'a> {
         }
     }
 
-    fn slice(&mut self, object: &'a Expr, start: Option<&'a Expr>, end: Option<&'a Expr>) -> Result<()> {
+    fn slice(
+        &mut self,
+        object: &'a Expr,
+        start: Option<&'a Expr>,
+        end: Option<&'a Expr>,
+    ) -> Result<()> {
         self.expr(object)?;
         self.op(Opcode::Dup);
         let whole = self.keep();
@@ -203,10 +229,17 @@ impl<'a> Emitter<'a> {
         Ok(())
     }
 
-    fn closure(&mut self, parameters: &'a [(Name, Option<Type>)], result: Option<&Type>, body: &'a Expr) -> Result<()> {
+    fn closure(
+        &mut self,
+        parameters: &'a [(Name, Option<Type>)],
+        result: Option<&Type>,
+        body: &'a Expr,
+    ) -> Result<()> {
         distinct(parameters.iter().map(|(name, _)| name))?;
         let global = format!("closure {}", self.strings.len());
-        let checked = parameters.iter().map(|(name, declared)| (&*name.text, declared.as_ref().and_then(Type::scalar)));
+        let checked = parameters
+            .iter()
+            .map(|(name, declared)| (&*name.text, declared.as_ref().and_then(Type::scalar)));
         let checked: Vec<_> = [("", None)].into_iter().chain(checked).collect();
         self.parameters.push((global.clone(), checked[1..].iter().map(|it| it.0).collect()));
         let work = |e: &mut Self| e.expr(body).map(|()| e.check(result.and_then(Type::scalar)));

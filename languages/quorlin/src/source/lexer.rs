@@ -6,7 +6,8 @@ use quinix_diagnostics::{FileId, Span};
 use std::ops::Range;
 
 /// Longer symbols come before their prefixes.
-const SYMBOLS: &str = "** == != <= >= << >> -> += -= *= /= %= + - * / % < > = & | ^ ( ) [ ] { } , : . ? ! @";
+const SYMBOLS: &str =
+    "** == != <= >= << >> -> += -= *= /= %= + - * / % < > = & | ^ ( ) [ ] { } , : . ? ! @";
 const RESERVED: &str = "and as break continue elif else emit fn for if in let match not or pass \
     raise return self while true false True False";
 
@@ -47,7 +48,14 @@ struct Lexer<'a> {
 
 impl<'a> Lexer<'a> {
     fn new(file: FileId, text: &'a str, part: Range<usize>, brackets: usize) -> Self {
-        Self { file, text: &text[..part.end], at: part.start, brackets, indents: Vec::new(), tokens: Vec::new() }
+        Self {
+            file,
+            text: &text[..part.end],
+            at: part.start,
+            brackets,
+            indents: Vec::new(),
+            tokens: Vec::new(),
+        }
     }
 
     fn rest(&self) -> &'a str {
@@ -114,7 +122,11 @@ impl<'a> Lexer<'a> {
         while self.indents.pop_if(|width| *width > space.len()).is_some() {
             self.mark(Token::Dedent);
         }
-        if space.len() == open(self) { Ok(()) } else { error(span, "no open block has this indentation") }
+        if space.len() == open(self) {
+            Ok(())
+        } else {
+            error(span, "no open block has this indentation")
+        }
     }
 
     fn token(&mut self) -> Result<Token> {
@@ -145,13 +157,22 @@ impl<'a> Lexer<'a> {
         let (mut pieces, mut text) = (Vec::new(), String::new());
         while !self.eat(quote) {
             let here = self.at;
-            let Some(next) = self.rest().chars().next().filter(|&it| it != '\n' || quote.len() > 1) else {
+            let Some(next) = self.rest().chars().next().filter(|&it| it != '\n' || quote.len() > 1)
+            else {
                 return error(self.since(start), "this string is not closed");
             };
             self.at += next.len_utf8();
             match next {
                 '\\' => {
-                    let escapes = [("n", '\n'), ("t", '\t'), ("r", '\r'), ("0", '\0'), ("\\", '\\'), ("\"", '"'), ("'", '\'')];
+                    let escapes = [
+                        ("n", '\n'),
+                        ("t", '\t'),
+                        ("r", '\r'),
+                        ("0", '\0'),
+                        ("\\", '\\'),
+                        ("\"", '"'),
+                        ("'", '\''),
+                    ];
                     match escapes.into_iter().find(|(letter, _)| self.eat(letter)) {
                         Some((_, meant)) => text.push(meant),
                         None => return error(self.since(here), "unknown escape"),
@@ -162,9 +183,13 @@ impl<'a> Lexer<'a> {
                     self.take_while(|it| !"{}\\\n".contains(it) && !quote.contains(it));
                     let code = Lexer::new(self.file, self.text, here + 1..self.at, 1);
                     if next == '}' || !self.eat("}") {
-                        return error(self.since(here), "this brace has no partner; double it to print one");
+                        return error(
+                            self.since(here),
+                            "this brace has no partner; double it to print one",
+                        );
                     }
-                    pieces.extend([Piece::Text(std::mem::take(&mut text)), Piece::Code(code.all()?)]);
+                    pieces
+                        .extend([Piece::Text(std::mem::take(&mut text)), Piece::Code(code.all()?)]);
                 }
                 _ => text.push(next),
             }
@@ -181,7 +206,8 @@ fn integer(digits: &str) -> Option<BigInt> {
     let int = match (digits.strip_prefix("0x"), digits.split_once('e')) {
         (Some(hexadecimal), _) => BigInt::parse_bytes(hexadecimal.as_bytes(), 16)?,
         (None, Some((digits, power))) => {
-            digits.parse::<BigInt>().ok()? * BigInt::from(10).pow(power.parse::<u32>().ok()?.min(100))
+            digits.parse::<BigInt>().ok()?
+                * BigInt::from(10).pow(power.parse::<u32>().ok()?.min(100))
         }
         (None, None) => digits.parse().ok()?,
     };

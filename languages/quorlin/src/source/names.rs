@@ -1,6 +1,8 @@
 //! Loads the modules of a program, and says what their top-level names mean.
 
-use super::ast::{Declared, File, Function, Imported, Keyword, Name, Pattern, Statement, Type, dotted};
+use super::ast::{
+    Declared, File, Function, Imported, Keyword, Name, Pattern, Statement, Type, dotted,
+};
 use super::{Result, error, parser};
 use crate::World;
 use crate::run::{BUILT_IN_SHAPES, ERR, NONE, OK, SOME, is_library_function};
@@ -20,7 +22,11 @@ pub struct Module {
 impl Module {
     /// The global that holds a top-level name. The program's own `main` is not the entry.
     pub fn global(&self, name: &str) -> String {
-        if self.path.is_empty() && name != "main" { name.into() } else { format!("{}.{name}", self.path) }
+        if self.path.is_empty() && name != "main" {
+            name.into()
+        } else {
+            format!("{}.{name}", self.path)
+        }
     }
 }
 
@@ -59,7 +65,10 @@ impl Loader<'_> {
             return error(span, format!("`{path}` is part of an import cycle"));
         }
         let file = path.replace('.', "/") + ".ql";
-        let (name, text) = self.world.read_module(&file).or_else(|cause| error(span, format!("cannot read `{file}`: {cause}")))?;
+        let (name, text) = self
+            .world
+            .read_module(&file)
+            .or_else(|cause| error(span, format!("cannot read `{file}`: {cause}")))?;
         let id = self.sources.add(name, text);
         Ok(Some((self.load(path, id)?, true)))
     }
@@ -68,7 +77,11 @@ impl Loader<'_> {
 #[derive(Clone)]
 pub enum Item<'a> {
     Function(String, &'a Function),
-    Global { global: String, check: Option<Scalar>, is_constant: bool },
+    Global {
+        global: String,
+        check: Option<Scalar>,
+        is_constant: bool,
+    },
     Type(usize),
     /// A type's number, and the variant's position.
     Variant(usize, usize),
@@ -107,15 +120,22 @@ fn built_in<'a>(name: &str) -> Option<Item<'a>> {
         "Some" | "Option.Some" => Item::BuiltInVariant(SOME),
         "Ok" | "Result.Ok" => Item::BuiltInVariant(OK),
         "Err" | "Result.Err" => Item::BuiltInVariant(ERR),
-        "Option" | "Result" | "Display" | "Clone" | "this" | "msg.sender" | "msg.value" | "block.number" | "block.timestamp" | "Box.new" => Item::BuiltIn(name.into()),
+        "Option" | "Result" | "Display" | "Clone" | "this" | "msg.sender" | "msg.value"
+        | "block.number" | "block.timestamp" | "Box.new" => Item::BuiltIn(name.into()),
         _ if name.starts_with("std.") => return built_in(name.rsplit('.').next()?),
         _ => Item::BuiltIn(is_library_function(name).then(|| name.into())?),
     })
 }
 
-fn bound_by<'a>(binder: &'a Pattern, declared: Option<&Type>, into: &mut Vec<(&'a Name, Option<Scalar>)>) {
+fn bound_by<'a>(
+    binder: &'a Pattern,
+    declared: Option<&Type>,
+    into: &mut Vec<(&'a Name, Option<Scalar>)>,
+) {
     match binder {
-        Pattern::Bind(name) if name.text != "_" => into.push((name, declared.and_then(Type::scalar))),
+        Pattern::Bind(name) if name.text != "_" => {
+            into.push((name, declared.and_then(Type::scalar)))
+        }
         Pattern::Tuple(parts) => parts.iter().for_each(|part| bound_by(part, None, into)),
         _ => {}
     }
@@ -135,58 +155,100 @@ impl<'a> Names<'a> {
                     Imported::Module => dotted(&import.path) + ".",
                     Imported::Listed(listed) => {
                         for (name, alias) in listed {
-                            let found = offered.iter().find(|(it, _)| it.text == name.text).map(|it| it.1.clone());
+                            let found = offered
+                                .iter()
+                                .find(|(it, _)| it.text == name.text)
+                                .map(|it| it.1.clone());
                             if found.is_none() && source.is_some() {
-                                return error(name.span, format!("the module has no public `{}`", name.text));
+                                return error(
+                                    name.span,
+                                    format!("the module has no public `{}`", name.text),
+                                );
                             }
-                            scope.extend(found.or_else(|| built_in(&name.text)).map(|it| (alias.text.clone(), it)));
+                            scope.extend(
+                                found
+                                    .or_else(|| built_in(&name.text))
+                                    .map(|it| (alias.text.clone(), it)),
+                            );
                         }
                         continue;
                     }
                 };
-                scope.extend(offered.iter().map(|(name, item)| (prefix.clone() + &name.text, item.clone())));
+                scope.extend(
+                    offered.iter().map(|(name, item)| (prefix.clone() + &name.text, item.clone())),
+                );
             }
             scope.extend(own.iter().map(|(name, item, _)| (name.text.clone(), item.clone())));
             names.scopes.push(scope);
-            exports.push(own.into_iter().filter(|it| !it.2).map(|(name, item, _)| (name, item)).collect());
+            exports.push(
+                own.into_iter().filter(|it| !it.2).map(|(name, item, _)| (name, item)).collect(),
+            );
         }
         Ok(names)
     }
 
     /// What a module defines, and whether each is private.
-    fn own_items(&mut self, number: usize, module: &'a Module, shapes: &mut usize) -> Result<Vec<(&'a Name, Item<'a>, bool)>> {
+    fn own_items(
+        &mut self,
+        number: usize,
+        module: &'a Module,
+        shapes: &mut usize,
+    ) -> Result<Vec<(&'a Name, Item<'a>, bool)>> {
         let (mut own, mut variables) = (Vec::new(), Vec::new());
         for function in &module.file.functions {
-            own.push((&function.name, Item::Function(module.global(&function.name.text), function), function.is("private")));
+            own.push((
+                &function.name,
+                Item::Function(module.global(&function.name.text), function),
+                function.is("private"),
+            ));
         }
         for declared in &module.file.types {
             own.push((&declared.name, Item::Type(self.types.len()), declared.is_private));
-            self.types.push(TypeInfo { declared, module: number, global: module.global(&declared.name.text), shape: *shapes });
+            self.types.push(TypeInfo {
+                declared,
+                module: number,
+                global: module.global(&declared.name.text),
+                shape: *shapes,
+            });
             *shapes += if declared.keyword == Keyword::Enum { declared.variants.len() } else { 1 };
         }
-        let global = |name: &Name, check, is_constant| Item::Global { global: module.global(&name.text), check, is_constant };
+        let global = |name: &Name, check, is_constant| Item::Global {
+            global: module.global(&name.text),
+            check,
+            is_constant,
+        };
         for statement in &module.file.statements {
             match statement {
-                Statement::Let { binder, declared, .. } => bound_by(binder, declared.as_ref(), &mut variables),
+                Statement::Let { binder, declared, .. } => {
+                    bound_by(binder, declared.as_ref(), &mut variables)
+                }
                 Statement::Const { name, declared, is_private, .. } => {
-                    own.push((name, global(name, declared.as_ref().and_then(Type::scalar), true), *is_private));
+                    own.push((
+                        name,
+                        global(name, declared.as_ref().and_then(Type::scalar), true),
+                        *is_private,
+                    ));
                 }
                 _ => {}
             }
         }
         let mut seen = FxHashSet::default();
         variables.retain(|(name, _)| seen.insert(&name.text));
-        own.extend(variables.into_iter().map(|(name, check)| (name, global(name, check, false), false)));
+        own.extend(
+            variables.into_iter().map(|(name, check)| (name, global(name, check, false), false)),
+        );
         distinct(own.iter().map(|it| it.0)).map(|()| own)
     }
 
     /// What a name, or a path with dots, means in a module.
     pub fn find(&self, module: usize, path: &str) -> Option<Item<'a>> {
         let scope = &self.scopes[module];
-        match (scope.get(path), path.rsplit_once('.').map(|(owner, last)| (scope.get(owner), last))) {
+        match (scope.get(path), path.rsplit_once('.').map(|(owner, last)| (scope.get(owner), last)))
+        {
             (Some(item), _) => Some(item.clone()),
             (_, Some((Some(&Item::Type(number)), last))) => {
-                let at = self.types[number].declared.variants.iter().position(|it| it.name.text == last);
+                let at =
+                    self.types[number].declared.variants.iter().position(|it| it.name.text == last);
                 at.map(|at| Item::Variant(number, at))
             }
             (_, Some((Some(Item::Global { .. } | Item::Function(..)), _))) => None,

@@ -19,7 +19,9 @@ impl<'a> Emitter<'a> {
             Statement::Let { binder, declared, value } => {
                 match (value, declared) {
                     (Some(value), _) => self.expr(value)?,
-                    (None, Some(declared)) => self.zero(self.body.module, declared, &mut Vec::new())?,
+                    (None, Some(declared)) => {
+                        self.zero(self.body.module, declared, &mut Vec::new())?
+                    }
                     (None, None) => self.constant(Constant::Null),
                 }
                 self.bind(binder, declared.as_ref());
@@ -50,7 +52,9 @@ impl<'a> Emitter<'a> {
                 let (top, exit) = (self.here(), self.unless(condition)?);
                 self.repeat(top, exit, block, |_| {})?;
             }
-            Statement::For(binder, over, block) => self.scope(|e| e.for_loop(binder, over, block))?,
+            Statement::For(binder, over, block) => {
+                self.scope(|e| e.for_loop(binder, over, block))?
+            }
             Statement::Match(subject, arms) => self.scope(|e| e.match_arms(subject, arms))?,
             Statement::Return(span, value) => {
                 self.require_function(*span, "return")?;
@@ -62,8 +66,15 @@ impl<'a> Emitter<'a> {
             }
             Statement::Break(span) | Statement::Continue(span) => {
                 let jump = self.jump(Opcode::Jump);
-                let Some(open) = self.body.loops.last_mut() else { return error(*span, "this is outside any loop") };
-                if matches!(statement, Statement::Break(_)) { &mut open.breaks } else { &mut open.continues }.push(jump);
+                let Some(open) = self.body.loops.last_mut() else {
+                    return error(*span, "this is outside any loop");
+                };
+                if matches!(statement, Statement::Break(_)) {
+                    &mut open.breaks
+                } else {
+                    &mut open.continues
+                }
+                .push(jump);
             }
             Statement::Emit(name, arguments) => {
                 self.require_effects(name.span)?;
@@ -85,11 +96,19 @@ impl<'a> Emitter<'a> {
     }
 
     pub fn require_function(&self, span: Span, what: &str) -> Result<()> {
-        if self.body.role == Role::TopLevel { error(span, format!("`{what}` is outside any function")) } else { Ok(()) }
+        if self.body.role == Role::TopLevel {
+            error(span, format!("`{what}` is outside any function"))
+        } else {
+            Ok(())
+        }
     }
 
     fn require_effects(&self, span: Span) -> Result<()> {
-        if self.body.role == Role::View { error(span, "a `@view` or `@pure` function can neither emit nor change `self`") } else { Ok(()) }
+        if self.body.role == Role::View {
+            error(span, "a `@view` or `@pure` function can neither emit nor change `self`")
+        } else {
+            Ok(())
+        }
     }
 
     fn bind_name(&mut self, name: &Name, declared: Option<&Type>) {
@@ -115,7 +134,9 @@ impl<'a> Emitter<'a> {
                     self.bind(part, None);
                 }
             }
-            Pattern::Literal(_) | Pattern::Variant(..) => unreachable!("a binder has only names and tuples"),
+            Pattern::Literal(_) | Pattern::Variant(..) => {
+                unreachable!("a binder has only names and tuples")
+            }
         }
     }
 
@@ -144,8 +165,13 @@ impl<'a> Emitter<'a> {
         }
         let natives = match &target.form {
             Form::Tuple(names) if operator.is_none() => return self.unpack(names, value),
-            Form::Field(object, name) if self.item(target).is_none() => self.expr(object).map(|()| self.text(&name.text)).and(Ok(["field", "set_field"]))?,
-            Form::Index(object, keys) if keys.len() == 1 => self.expr(object).and_then(|()| self.expr(&keys[0])).and(Ok(["index", "set_index"]))?,
+            Form::Field(object, name) if self.item(target).is_none() => {
+                self.expr(object).map(|()| self.text(&name.text)).and(Ok(["field", "set_field"]))?
+            }
+            Form::Index(object, keys) if keys.len() == 1 => self
+                .expr(object)
+                .and_then(|()| self.expr(&keys[0]))
+                .and(Ok(["index", "set_index"]))?,
             _ => {
                 match operator {
                     Some(sign) => self.binary(sign, target, value, target.span)?,
@@ -193,9 +219,14 @@ impl<'a> Emitter<'a> {
         self.expr(value)?;
         let tuple = self.keep_tuple(targets.len());
         for (at, target) in targets.iter().enumerate() {
-            let Form::Name(name) = &target.form else { return error(target.span, "expected a name") };
+            let Form::Name(name) = &target.form else {
+                return error(target.span, "expected a name");
+            };
             self.load_part(tuple, at);
-            if name != "_" && (self.is_variable(name) || matches!(self.item(target), Some(Item::Global { .. }))) {
+            if name != "_"
+                && (self.is_variable(name)
+                    || matches!(self.item(target), Some(Item::Global { .. })))
+            {
                 self.store(target)?;
             } else {
                 let local = self.declare(name, None);
@@ -205,7 +236,13 @@ impl<'a> Emitter<'a> {
         Ok(())
     }
 
-    fn repeat(&mut self, top: usize, exit: Jump, block: &'a [Statement], step: impl FnOnce(&mut Self)) -> Result<()> {
+    fn repeat(
+        &mut self,
+        top: usize,
+        exit: Jump,
+        block: &'a [Statement],
+        step: impl FnOnce(&mut Self),
+    ) -> Result<()> {
         self.body.loops.push(Loop { breaks: vec![exit], continues: Vec::new() });
         self.block(block)?;
         let Loop { breaks, continues } = self.body.loops.pop().unwrap_or_default();
@@ -254,7 +291,10 @@ impl<'a> Emitter<'a> {
     /// For a call of `range`, pushes its length and gives the locals of its start and step.
     fn range(&mut self, over: &'a Expr) -> Result<Option<(usize, usize)>> {
         let Form::Call(callee, arguments) = &over.form else { return Ok(None) };
-        let (is_range, count) = (matches!(self.item(callee), Some(Item::BuiltIn(name)) if name == "range"), arguments.values.len());
+        let (is_range, count) = (
+            matches!(self.item(callee), Some(Item::BuiltIn(name)) if name == "range"),
+            arguments.values.len(),
+        );
         if !is_range || !arguments.names.is_empty() || !(1..=3).contains(&count) {
             return Ok(None);
         }
@@ -271,7 +311,11 @@ impl<'a> Emitter<'a> {
         Ok(Some((start, step)))
     }
 
-    fn match_arms(&mut self, subject: &'a Expr, arms: &'a [(Pattern, Option<Expr>, Vec<Statement>)]) -> Result<()> {
+    fn match_arms(
+        &mut self,
+        subject: &'a Expr,
+        arms: &'a [(Pattern, Option<Expr>, Vec<Statement>)],
+    ) -> Result<()> {
         self.expr(subject)?;
         let (local, mut ends) = (self.keep(), Vec::new());
         for (pattern, guard, block) in arms {

@@ -6,8 +6,17 @@ use crate::source::lexer::Piece;
 
 /// The binary operators, loosest first. Prefix `not` has a level of its own.
 const LEVELS: [&[&str]; 11] = [
-    &["or"], &["and"], &[], &["==", "!=", "<", "<=", ">", ">="], &["|"], &["^"], &["&"], &["<<", ">>"],
-    &["+", "-"], &["*", "/", "%"], &["**"],
+    &["or"],
+    &["and"],
+    &[],
+    &["==", "!=", "<", "<=", ">", ">="],
+    &["|"],
+    &["^"],
+    &["&"],
+    &["<<", ">>"],
+    &["+", "-"],
+    &["*", "/", "%"],
+    &["**"],
 ];
 const NOT_LEVEL: usize = 2;
 
@@ -36,8 +45,15 @@ impl Parser {
     fn choice(&mut self) -> Result<Expr> {
         let (condition, value) = (self.or()?, self.branch()?);
         self.step_if(*self.peek(0) == Token::Newline && (self.is(1, "elif") || self.is(1, "else")));
-        let otherwise = if self.eat("elif") { self.nested(Self::choice)? } else { self.expect("else").and_then(|()| self.branch())? };
-        Ok(Expr { span: condition.span, form: Form::Choice(Box::new([condition, value, otherwise])) })
+        let otherwise = if self.eat("elif") {
+            self.nested(Self::choice)?
+        } else {
+            self.expect("else").and_then(|()| self.branch())?
+        };
+        Ok(Expr {
+            span: condition.span,
+            form: Form::Choice(Box::new([condition, value, otherwise])),
+        })
     }
 
     fn branch(&mut self) -> Result<Expr> {
@@ -47,7 +63,11 @@ impl Parser {
         }
         let value = self.indent().and_then(|()| self.expr())?;
         self.end_line()?;
-        if self.eat_token(Token::Dedent) { Ok(value) } else { self.expected("the end of the branch") }
+        if self.eat_token(Token::Dedent) {
+            Ok(value)
+        } else {
+            self.expected("the end of the branch")
+        }
     }
 
     fn closure(&mut self) -> Result<Form> {
@@ -92,7 +112,9 @@ impl Parser {
         let start = self.span();
         match ["-", "+", "*", "**", "&"].into_iter().find(|it| self.eat(it)) {
             None => self.postfix(),
-            Some("-") => self.nested(Self::prefix).map(|it| self.node(start, Form::Negate(it.into()))),
+            Some("-") => {
+                self.nested(Self::prefix).map(|it| self.node(start, Form::Negate(it.into())))
+            }
             Some(sign) => {
                 self.step_if(sign == "&" && self.is(0, "mut"));
                 self.nested(Self::prefix)
@@ -119,9 +141,15 @@ impl Parser {
         let first = (!self.is(0, ":")).then(|| self.expr()).transpose()?;
         if self.eat(":") {
             let end = (!self.is(0, "]")).then(|| self.expr()).transpose()?;
-            return self.expect("]").map(|()| Form::Slice(value, first.map(Box::new), end.map(Box::new)));
+            return self
+                .expect("]")
+                .map(|()| Form::Slice(value, first.map(Box::new), end.map(Box::new)));
         }
-        let rest = if self.eat(",") { self.list("]", Self::expr)? } else { self.expect("]").map(|()| Vec::new())? };
+        let rest = if self.eat(",") {
+            self.list("]", Self::expr)?
+        } else {
+            self.expect("]").map(|()| Vec::new())?
+        };
         Ok(Form::Index(value, first.into_iter().chain(rest).collect()))
     }
 
@@ -145,13 +173,19 @@ impl Parser {
         let form = match token {
             Token::Int(int) => Form::Int(int),
             Token::Text(text) => Form::Text(text),
-            Token::Format(pieces) => Form::Format(pieces.into_iter().map(|it| self.piece(it, start)).collect::<Result<_>>()?),
+            Token::Format(pieces) => Form::Format(
+                pieces.into_iter().map(|it| self.piece(it, start)).collect::<Result<_>>()?,
+            ),
             Token::Fixed("true" | "True") => Form::Bool(true),
             Token::Fixed("false" | "False") => Form::Bool(false),
             Token::Fixed("self") => Form::Name("self".into()),
-            Token::Fixed("(") => return self.group(Self::expr, |it| Expr { form: Form::Tuple(it), span: start }),
+            Token::Fixed("(") => {
+                return self.group(Self::expr, |it| Expr { form: Form::Tuple(it), span: start });
+            }
             Token::Fixed("[") => Form::Vector(self.list("]", Self::expr)?),
-            Token::Name(name) if name == "vec" && self.eat("!") => Form::Vector(self.expect("[").and_then(|()| self.list("]", Self::expr))?),
+            Token::Name(name) if name == "vec" && self.eat("!") => {
+                Form::Vector(self.expect("[").and_then(|()| self.list("]", Self::expr))?)
+            }
             Token::Name(name) => Form::Name(name),
             _ => return error(start, "expected an expression"),
         };

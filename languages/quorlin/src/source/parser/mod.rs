@@ -3,17 +3,22 @@
 mod expressions;
 mod statements;
 
-use super::ast::{Declared, Field, File, Function, Impl, Import, Imported, Keyword, Name, Statement, Type, Variant};
+use super::ast::{
+    Declared, Field, File, Function, Impl, Import, Imported, Keyword, Name, Statement, Type,
+    Variant,
+};
 use super::lexer::{self, Token, Tokens};
 use super::{Result, error};
 use num_bigint::BigInt;
 use quinix_diagnostics::{FileId, Span};
 
 const MAX_DEPTH: usize = 4000;
-const DECORATORS: [&str; 8] = ["constructor", "external", "public", "internal", "private", "payable", "view", "pure"];
+const DECORATORS: [&str; 8] =
+    ["constructor", "external", "public", "internal", "private", "payable", "view", "pure"];
 
 pub fn file(file: FileId, text: &str) -> Result<File> {
-    let mut parser = Parser { tokens: lexer::tokens(file, text)?, at: 0, depth: 0, file: File::default() };
+    let mut parser =
+        Parser { tokens: lexer::tokens(file, text)?, at: 0, depth: 0, file: File::default() };
     while *parser.peek(0) != Token::End {
         parser.item()?;
     }
@@ -77,16 +82,28 @@ impl Parser {
 
     fn end_line(&mut self) -> Result<()> {
         let after_branch = self.tokens[self.at - 1].0 == Token::Dedent;
-        if self.eat_token(Token::Newline) || after_branch { Ok(()) } else { self.expected("the end of the line") }
+        if self.eat_token(Token::Newline) || after_branch {
+            Ok(())
+        } else {
+            self.expected("the end of the line")
+        }
     }
 
     fn indent(&mut self) -> Result<()> {
-        if self.eat_token(Token::Newline) && self.eat_token(Token::Indent) { Ok(()) } else { self.expected("an indented block") }
+        if self.eat_token(Token::Newline) && self.eat_token(Token::Indent) {
+            Ok(())
+        } else {
+            self.expected("an indented block")
+        }
     }
 
     fn deepen(&mut self) -> Result<()> {
         self.depth += 1;
-        if self.depth > MAX_DEPTH { error(self.span(), "this is nested too deeply") } else { Ok(()) }
+        if self.depth > MAX_DEPTH {
+            error(self.span(), "this is nested too deeply")
+        } else {
+            Ok(())
+        }
     }
 
     fn nested<T>(&mut self, rule: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
@@ -96,12 +113,20 @@ impl Parser {
         parsed
     }
 
-    fn after<T>(&mut self, text: &str, rule: impl FnOnce(&mut Self) -> Result<T>) -> Result<Option<T>> {
+    fn after<T>(
+        &mut self,
+        text: &str,
+        rule: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<Option<T>> {
         self.eat(text).then(|| rule(self)).transpose()
     }
 
     /// X,* close
-    fn list<T>(&mut self, close: &str, mut rule: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+    fn list<T>(
+        &mut self,
+        close: &str,
+        mut rule: impl FnMut(&mut Self) -> Result<T>,
+    ) -> Result<Vec<T>> {
         let mut items = Vec::new();
         while !self.eat(close) {
             items.push(self.nested(&mut rule)?);
@@ -113,7 +138,11 @@ impl Parser {
     }
 
     /// X,* ")", where one X without a comma is itself.
-    fn group<T>(&mut self, rule: fn(&mut Self) -> Result<T>, tuple: impl FnOnce(Vec<T>) -> T) -> Result<T> {
+    fn group<T>(
+        &mut self,
+        rule: fn(&mut Self) -> Result<T>,
+        tuple: impl FnOnce(Vec<T>) -> T,
+    ) -> Result<T> {
         let mut items = self.list(")", rule)?;
         let is_bare = items.len() == 1 && self.tokens[self.at - 2].0 != Token::Fixed(",");
         Ok(if is_bare { items.remove(0) } else { tuple(items) })
@@ -204,7 +233,15 @@ impl Parser {
     /// Adds a declaration to the file, if one starts here.
     fn declaration(&mut self, decorators: &[String]) -> Result<bool> {
         use Keyword::{Contract, Enum, Error, Event, Struct, Trait};
-        let keywords = [("struct", Struct), ("enum", Enum), ("contract", Contract), ("trait", Trait), ("interface", Trait), ("event", Event), ("error", Error)];
+        let keywords = [
+            ("struct", Struct),
+            ("enum", Enum),
+            ("contract", Contract),
+            ("trait", Trait),
+            ("interface", Trait),
+            ("event", Event),
+            ("error", Error),
+        ];
         let is_private = decorators.iter().any(|it| it == "private");
         if let Some((_, keyword)) = keywords.into_iter().find(|(word, _)| self.eat_word(word)) {
             self.declared_type(keyword, is_private)?;
@@ -226,7 +263,8 @@ impl Parser {
 
     fn declared_type(&mut self, keyword: Keyword, is_private: bool) -> Result<()> {
         let name = self.name()?;
-        let (mut fields, mut variants, mut methods) = (Vec::new(), Vec::<Variant>::new(), Vec::new());
+        let (mut fields, mut variants, mut methods) =
+            (Vec::new(), Vec::<Variant>::new(), Vec::new());
         self.generics()?;
         if matches!(keyword, Keyword::Event | Keyword::Error) && self.eat("(") {
             fields = self.list(")", Self::parameter)?;
@@ -237,7 +275,9 @@ impl Parser {
                 if keyword == Keyword::Trait || keyword == Keyword::Contract && p.is(0, "fn") {
                     methods.push(p.function(decorators, keyword == Keyword::Trait)?);
                 } else if keyword == Keyword::Enum {
-                    variants.push(p.variant(variants.last().map_or(BigInt::ZERO, |it| &it.number + 1))?);
+                    variants.push(
+                        p.variant(variants.last().map_or(BigInt::ZERO, |it| &it.number + 1))?,
+                    );
                 } else if keyword != Keyword::Contract || !p.declaration(&decorators)? {
                     let field = p.parameter()?;
                     fields.push(Field { default: p.after("=", Self::expr)?, ..field });
@@ -255,7 +295,11 @@ impl Parser {
             if p.is(1, ":") {
                 return p.parameter();
             }
-            Ok(Field { name: Name { text: String::new(), span: p.span() }, declared: p.annotation()?, default: None })
+            Ok(Field {
+                name: Name { text: String::new(), span: p.span() },
+                declared: p.annotation()?,
+                default: None,
+            })
         };
         let name = self.name()?;
         let payload = self.after("(", |p| p.list(")", part))?.unwrap_or_default();
@@ -294,8 +338,13 @@ impl Parser {
         if self.eat("self") {
             self.eat(",");
         }
-        let (parameters, result) = (self.list(")", Self::parameter)?, self.after("->", Self::annotation)?);
-        let body = if may_lack_body && self.eat_token(Token::Newline) { None } else { Some(self.block()?) };
+        let (parameters, result) =
+            (self.list(")", Self::parameter)?, self.after("->", Self::annotation)?);
+        let body = if may_lack_body && self.eat_token(Token::Newline) {
+            None
+        } else {
+            Some(self.block()?)
+        };
         Ok(Function { name, decorators, parameters, result, body })
     }
 
@@ -331,6 +380,9 @@ impl Parser {
             self.after("->", |p| p.nested(Self::annotation))?;
             return Ok(Type::Tuple(Vec::new()));
         }
-        Ok(Type::Named(self.path()?, self.after("[", |p| p.list("]", Self::annotation))?.unwrap_or_default()))
+        Ok(Type::Named(
+            self.path()?,
+            self.after("[", |p| p.list("]", Self::annotation))?.unwrap_or_default(),
+        ))
     }
 }

@@ -38,7 +38,8 @@ impl Parser {
         } else if self.eat("match") {
             let subject = self.expr()?;
             self.expect(":")?;
-            let arms = self.indented(|p| Ok((p.pattern()?, p.after("if", Self::or)?, p.block()?)))?;
+            let arms =
+                self.indented(|p| Ok((p.pattern()?, p.after("if", Self::or)?, p.block()?)))?;
             Ok(Statement::Match(subject, arms))
         } else {
             self.simple_line()
@@ -57,7 +58,10 @@ impl Parser {
             let (binder, declared) = (self.binder()?, self.after(":", Self::annotation)?);
             Ok(Statement::Let { binder, declared, value: self.after("=", Self::expr)? })
         } else if self.eat("return") {
-            Ok(Statement::Return(span, (*self.peek(0) != Token::Newline).then(|| self.expr()).transpose()?))
+            Ok(Statement::Return(
+                span,
+                (*self.peek(0) != Token::Newline).then(|| self.expr()).transpose()?,
+            ))
         } else if self.eat("break") {
             Ok(Statement::Break(span))
         } else if self.eat("continue") {
@@ -67,11 +71,17 @@ impl Parser {
         } else if let Some(word) = ["emit", "raise"].into_iter().find(|it| self.eat(it)) {
             let name = self.name()?;
             let arguments = self.expect("(").and_then(|()| self.arguments())?;
-            Ok(if word == "emit" { Statement::Emit(name, arguments) } else { Statement::Raise(name, arguments) })
+            Ok(if word == "emit" {
+                Statement::Emit(name, arguments)
+            } else {
+                Statement::Raise(name, arguments)
+            })
         } else {
             let left = self.expr()?;
             Ok(match ["=", "+=", "-=", "*=", "/=", "%="].into_iter().find(|it| self.eat(it)) {
-                Some(sign) => Statement::Assign(left, (sign != "=").then(|| &sign[..1]), self.expr()?),
+                Some(sign) => {
+                    Statement::Assign(left, (sign != "=").then(|| &sign[..1]), self.expr()?)
+                }
                 None => Statement::Expr(left),
             })
         }
@@ -79,14 +89,21 @@ impl Parser {
 
     /// binder = NAME | "(" binder,* ")"
     fn binder(&mut self) -> Result<Pattern> {
-        if self.eat("(") { self.group(Self::binder, Pattern::Tuple) } else { self.name().map(Pattern::Bind) }
+        if self.eat("(") {
+            self.group(Self::binder, Pattern::Tuple)
+        } else {
+            self.name().map(Pattern::Bind)
+        }
     }
 
     /// pattern = ["-"] INT | STRING | BOOL | "(" pattern,* ")" | path [ "(" pattern,* ")" ]
     fn pattern(&mut self) -> Result<Pattern> {
         match (self.peek(0), self.peek(1)) {
             (Token::Fixed("-"), Token::Int(_))
-            | (Token::Int(_) | Token::Text(_) | Token::Fixed("true" | "false" | "True" | "False"), _) => {
+            | (
+                Token::Int(_) | Token::Text(_) | Token::Fixed("true" | "false" | "True" | "False"),
+                _,
+            ) => {
                 return self.prefix().map(Pattern::Literal);
             }
             _ => {}

@@ -1,0 +1,73 @@
+//! Quorlin: golden runs, built files, damaged files and the bootstrap.
+
+use super::transcript;
+use crate::support::{assert_golden, cases, quinix};
+use quinix_quorlin::Program;
+use std::fs;
+use std::path::Path;
+
+const CASES: &str = "tests/e2e/bytecode/quorlin";
+
+#[test]
+fn programs_run_alike_from_source_from_a_file_and_under_stress() {
+    let folder = tempfile::tempdir().unwrap();
+    let built = folder.path().join("a.qbc");
+    let built = built.to_str().unwrap();
+    for case in cases(CASES, "ql") {
+        assert_golden(CASES, &case, "out", &transcript(CASES, &["run", &case], ""));
+        if quinix(CASES, &["build", &case, "-o", built]).status == 0 {
+            let [source, file] =
+                [&case, built].map(|it| quinix(CASES, &["run", "--gc-stress", it]));
+            assert_eq!((source.stdout, source.status), (file.stdout, file.status), "{case}");
+        }
+    }
+}
+
+#[test]
+fn example() {
+    assert_golden(
+        CASES,
+        "example",
+        "out",
+        &transcript("examples/quorlin", &["run", "token.ql"], ""),
+    );
+}
+
+#[test]
+fn a_cut_file_is_rejected_and_a_damaged_one_never_panics_the_reader() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("a.ql"), "fn main():\n    return 1 if 2 < 3 else 4\n").unwrap();
+    assert_eq!(quinix(&folder, &["build", "a.ql", "-o", "a.qbc"]).status, 0);
+    let bytes = fs::read(folder.path().join("a.qbc")).unwrap();
+    assert_eq!(Program::from_bytes(&bytes).unwrap().to_bytes(), bytes);
+    for at in 0..bytes.len() {
+        assert!(Program::from_bytes(&bytes[..at]).is_err());
+        let mut damaged = bytes.clone();
+        damaged[at] ^= 0xFF;
+        if let Ok(program) = Program::from_bytes(&damaged) {
+            assert_eq!(program.to_bytes(), damaged);
+        }
+    }
+}
+
+#[test]
+fn the_bootstrap_reaches_its_fixed_point_and_agrees_with_the_rust_compiler() {
+    let folder = tempfile::tempdir().unwrap();
+    let succeed = |args: &[&str]| {
+        let run = quinix(&folder, args);
+        assert_eq!(run.status, 0, "{}", run.transcript());
+        run.stdout
+    };
+    fs::copy("stdlib/quorlin/compiler.ql", folder.path().join("compiler.ql")).unwrap();
+    succeed(&["build", "compiler.ql", "-o", "0.qbc"]);
+    succeed(&["run", "0.qbc", "--", "compiler.ql", "1.qbc"]);
+    succeed(&["run", "1.qbc", "--", "compiler.ql", "2.qbc"]);
+    let [first, second] = ["1.qbc", "2.qbc"].map(|it| fs::read(folder.path().join(it)).unwrap());
+    assert_eq!(first, second);
+
+    for case in cases(CASES, "ql").iter().filter(|it| it.starts_with("subset_")) {
+        fs::copy(Path::new(CASES).join(case), folder.path().join(case)).unwrap();
+        succeed(&["run", "2.qbc", "--", case, "case.qbc"]);
+        assert_eq!(succeed(&["run", "case.qbc"]), succeed(&["run", case]), "{case}");
+    }
+}

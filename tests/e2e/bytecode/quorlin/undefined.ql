@@ -1,0 +1,3 @@
+fn main():
+    let total = 1
+    return totl
