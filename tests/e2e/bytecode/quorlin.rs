@@ -24,6 +24,15 @@ fn programs_run_alike_from_source_from_a_file_and_under_stress() {
 }
 
 #[test]
+fn constants_fold_and_dead_code_goes() {
+    let folder = tempfile::tempdir().unwrap();
+    let source = "fn main():\n    if 2 > 3:\n        println(\"never\")\n    return 2 + 5 * 8\n";
+    fs::write(folder.path().join("a.ql"), source).unwrap();
+    let listing = quinix(&folder, &["disasm", "a.ql"]).stdout;
+    assert!(listing.contains("0  PUSH_CONST 42\n     1  RETURN\nfn "), "{listing}");
+}
+
+#[test]
 fn example() {
     assert_golden(
         CASES,

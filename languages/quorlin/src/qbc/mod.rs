@@ -4,6 +4,7 @@
 
 mod file;
 mod listing;
+pub(crate) mod optimize;
 pub(crate) mod verify;
 
 pub use file::FileError;

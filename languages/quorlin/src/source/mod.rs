@@ -10,7 +10,7 @@ mod names;
 mod parser;
 mod statements;
 
-use crate::qbc::verify;
+use crate::qbc::{optimize, verify};
 use crate::{Program, World};
 use quinix_diagnostics::{Diagnostic, FileId, Sources, Span};
 
@@ -25,7 +25,8 @@ impl Program {
     pub fn compile(sources: &mut Sources, file: FileId, world: &mut dyn World) -> Result<Self> {
         quinix_interp::with_deep_stack(|| {
             let modules = names::load(sources, file, world)?;
-            let program = declarations::program(&modules, &names::Names::collect(&modules)?)?;
+            let mut program = declarations::program(&modules, &names::Names::collect(&modules)?)?;
+            optimize::program(&mut program);
             verify::program(&program).map_err(|cause| Box::new(Diagnostic::error(cause)))?;
             Ok(program)
         })

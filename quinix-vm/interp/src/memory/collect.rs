@@ -94,6 +94,10 @@ impl Memory {
         self.heap.allocated_words() >= self.collector.due_at
     }
 
+    pub(crate) fn allocated_words(&self) -> u64 {
+        self.heap.allocated_words()
+    }
+
     /// The write barrier.
     #[inline(never)]
     pub(super) fn note_store(&mut self, holder: Object, slot: u32, stored: Object) {

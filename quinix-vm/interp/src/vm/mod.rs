@@ -18,6 +18,8 @@ use std::rc::Rc;
 const HOST_STACK_BYTES: usize = 256 << 20;
 /// What is left of it for native functions when calls are refused.
 const HOST_STACK_MARGIN: usize = 1 << 20;
+/// Under stress, a stack of more calls than this is scanned again only after an allocation.
+const DEEP_STACK_CALLS: usize = 1000;
 
 /// Runs `work` on a host stack of 256 MiB, for a compiler that recurses over a syntax tree.
 pub fn with_deep_stack<T>(work: impl FnOnce() -> T) -> T {
@@ -68,6 +70,8 @@ pub struct Vm<'host, L: Language> {
     ip: Ip,
     /// The address below which the host stack must not grow.
     host_stack_floor: usize,
+    /// The heap's count of allocated words when the last collection ended.
+    allocated_at_collection: u64,
 }
 
 impl<'host, L: Language> Vm<'host, L> {
@@ -86,6 +90,7 @@ impl<'host, L: Language> Vm<'host, L> {
             base: 0,
             ip: Ip::at(&code, 1),
             host_stack_floor: 0,
+            allocated_at_collection: 0,
             code,
         })
     }
@@ -172,6 +177,12 @@ impl<'host, L: Language> Vm<'host, L> {
 
     #[cold]
     fn collect(&mut self) -> Result<()> {
+        // Otherwise a recursion with a safepoint in each call would take quadratic time.
+        let is_unchanged = self.memory.allocated_words() == self.allocated_at_collection;
+        if is_unchanged && self.frames.len() > DEEP_STACK_CALLS {
+            return Ok(());
+        }
+
         // Dead registers are wiped, since they are about to hold freed objects.
         let top = self.top().min(self.stack.len());
         self.stack.truncate(self.base + self.code.max_frame);
@@ -180,7 +191,10 @@ impl<'host, L: Language> Vm<'host, L> {
         self.forget_dropped_roots();
         let roots: Vec<Value> = self.roots.iter().map(|root| root.get()).collect();
         let registers = &self.stack[..top];
-        self.memory.collect(&[registers, &self.held, &roots, &self.globals, &self.constants])
+        let all = [registers, &self.held, &roots, &self.globals, &self.constants];
+        let outcome = self.memory.collect(&all);
+        self.allocated_at_collection = self.memory.allocated_words();
+        outcome
     }
 
     fn forget_dropped_roots(&mut self) {
