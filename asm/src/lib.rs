@@ -15,6 +15,9 @@
 //! ```
 #![forbid(unsafe_code)]
 
+// Shared by the compiler and the emulator; not part of the API.
+#[doc(hidden)]
+pub mod alu;
 mod disassemble;
 pub mod elf;
 mod entry;

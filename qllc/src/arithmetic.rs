@@ -1,7 +1,7 @@
 //! What the machine's arithmetic gives, for evaluation at compile time.
 
 use crate::typed::{BinaryOp, Number, UnaryOp};
-use quinix_asm::Opcode;
+use quinix_asm::{Opcode, alu};
 
 /// The instruction that computes a binary operator, and whether its result is then negated.
 pub fn instruction(op: BinaryOp, number: Number) -> (Opcode, bool) {
@@ -32,15 +32,12 @@ pub fn instruction(op: BinaryOp, number: Number) -> (Opcode, bool) {
 }
 
 pub fn unary(op: UnaryOp, a: u32) -> u32 {
+    let convert = |opcode| alu::compute(opcode, a, 0).expect("a conversion computes");
     match op {
         UnaryOp::Not => u32::from(a == 0),
         UnaryOp::Expose => a,
-        UnaryOp::ToFloat => (a as i32 as f32).to_bits(),
-        UnaryOp::FromFloat => {
-            // Every float beyond an i64 is a multiple of 2^32; NaN and the infinities give 0 too.
-            let value = f32::from_bits(a);
-            if value.abs() < i64::MAX as f32 { value as i64 as u32 } else { 0 }
-        }
+        UnaryOp::ToFloat => convert(Opcode::Itof),
+        UnaryOp::FromFloat => convert(Opcode::Ftoi),
     }
 }
 
@@ -52,42 +49,7 @@ pub fn binary(op: BinaryOp, number: Number, a: u32, b: u32) -> Option<u32> {
 /// The result of an instruction that only computes. A NaN's bits are left to the machine.
 pub fn evaluate(opcode: Opcode, a: u32, b: u32) -> Option<u32> {
     use Opcode::*;
-    let (signed_a, signed_b) = (a as i32, b as i32);
-    let (float_a, float_b) = (f32::from_bits(a), f32::from_bits(b));
-    let float = |result: f32| (!result.is_nan()).then_some(result.to_bits());
-    Some(match opcode {
-        Mov => a,
-        Add => a.wrapping_add(b),
-        Sub => a.wrapping_sub(b),
-        Mul => a.wrapping_mul(b),
-        Div | Mod | Sdiv | Smod if b == 0 => 0,
-        Div => a / b,
-        Mod => a % b,
-        Sdiv => signed_a.wrapping_div(signed_b) as u32,
-        Smod => signed_a.wrapping_rem(signed_b) as u32,
-        And => a & b,
-        Or => a | b,
-        Not => !a,
-        Shl => a.wrapping_shl(b),
-        Shr => a.wrapping_shr(b),
-        Sar => signed_a.wrapping_shr(b) as u32,
-        Eq => u32::from(a == b),
-        Neq => u32::from(a != b),
-        Lt => u32::from(a < b),
-        Gt => u32::from(a > b),
-        Slt => u32::from(signed_a < signed_b),
-        Sgt => u32::from(signed_a > signed_b),
-        Fadd => float(float_a + float_b)?,
-        Fsub => float(float_a - float_b)?,
-        Fmul => float(float_a * float_b)?,
-        Fdiv => float(float_a / float_b)?,
-        Feq => u32::from(float_a == float_b),
-        Flt => u32::from(float_a < float_b),
-        Fgt => u32::from(float_a > float_b),
-        Itof => unary(UnaryOp::ToFloat, a),
-        Utof => (a as f32).to_bits(),
-        Ftoi => unary(UnaryOp::FromFloat, a),
-        Halt | Int | Load | Store | Constant | Nop | Wait => return None,
-        Jmp | Jz | Jnz | Rjmp | Rjz | Rjnz => return None,
-    })
+    let result = alu::compute(opcode, a, b)?;
+    let is_nan = matches!(opcode, Fadd | Fsub | Fmul | Fdiv) && f32::from_bits(result).is_nan();
+    (!is_nan).then_some(result)
 }

@@ -15,7 +15,6 @@
 //! ```
 #![deny(unsafe_code)]
 
-mod alu;
 mod bus;
 mod config;
 mod devices;

@@ -3,8 +3,8 @@
 
 use crate::memory::Parts;
 use crate::mmu::Mmu;
-use crate::{Access, Bus, Fault, alu};
-use quinix_asm::{IMAGE_BASE, Opcode, Reg};
+use crate::{Access, Bus, Fault};
+use quinix_asm::{IMAGE_BASE, Opcode, Reg, alu};
 
 const IP: usize = Reg::IP.0 as usize;
 

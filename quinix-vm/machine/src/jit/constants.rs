@@ -7,9 +7,8 @@
 
 use super::flow::{Flow, Summary};
 use super::plan::{Action, Block, BlockId, End, Operand, Plan, Register, RegisterSet};
-use crate::alu;
 use crate::step::REGISTERS;
-use quinix_asm::Opcode;
+use quinix_asm::{Opcode, alu};
 
 const LONGEST_LINK: u32 = 1 << 12;
 

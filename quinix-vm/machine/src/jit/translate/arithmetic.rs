@@ -3,12 +3,11 @@
 
 use super::Translator;
 use super::state::Content;
-use crate::alu;
 use crate::jit::plan::Operand;
 use cranelift_codegen::ir::condcodes::{CondCode, FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F32, I32, I64};
 use cranelift_codegen::ir::{self, InstBuilder, InstructionData, MemFlagsData, Value};
-use quinix_asm::Opcode;
+use quinix_asm::{Opcode, alu};
 
 impl Translator<'_> {
     pub(super) fn compute(&mut self, opcode: Opcode, a: Operand, b: Operand) -> Content {

@@ -1,6 +1,6 @@
 //! The meaning of every instruction that computes a register from registers.
 
-use quinix_asm::Opcode;
+use crate::Opcode;
 
 pub const QUIET: u32 = 1 << 22;
 pub const INVALID_OPERATION: u32 = 0xFFC0_0000;
