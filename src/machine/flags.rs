@@ -12,7 +12,7 @@ const LONGEST_SIDE: u32 = 16_384;
 #[command(next_help_heading = "Machine")]
 pub struct MachineFlags {
     #[command(flatten)]
-    pub(super) common: CommonFlags,
+    pub common: CommonFlags,
     /// Words of memory [default: 4194304]
     #[arg(short = 'm', long, value_name = "N", value_parser = number::<u32>)]
     pub(super) size: Option<u32>,

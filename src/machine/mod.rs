@@ -3,12 +3,12 @@
 mod flags;
 pub mod folder;
 mod input;
-mod picture;
+pub mod picture;
 mod program;
 mod qfs;
 mod reference;
 mod terminal;
-mod window;
+pub mod window;
 
 pub use flags::MachineFlags;
 pub use program::Program;
