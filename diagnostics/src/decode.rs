@@ -1,9 +1,10 @@
 //! Turns a file's bytes into text, for every language.
 
+use std::borrow::Cow;
 use std::fmt;
 
-/// Spans are 32 bits wide; this leaves them ample room.
-const MAX_SOURCE_BYTES: usize = 64 << 20;
+/// The largest file that [`decode`] takes. Spans are 32 bits wide; this leaves them ample room.
+pub const MAX_SOURCE_BYTES: usize = 64 << 20;
 
 /// Why a file is not source text.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -43,19 +44,24 @@ pub fn decode(bytes: &[u8]) -> Result<String, DecodeError> {
     if bytes.len() > MAX_SOURCE_BYTES {
         return Err(DecodeError::TooLarge);
     }
+    decode_data(bytes)
+}
+
+/// As [`decode`], for text that a program reads. It may be of any size.
+pub fn decode_data(bytes: &[u8]) -> Result<String, DecodeError> {
     // Without a mark, UTF-16 shows itself by the zero half of its first character.
-    let text = match bytes {
-        [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => utf16(bytes, u16::from_le_bytes)?,
-        [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => utf16(bytes, u16::from_be_bytes)?,
-        _ => utf8(bytes)?,
+    let text: Cow<str> = match bytes {
+        [0xFF, 0xFE, ..] | [1..=0xFF, 0, ..] => utf16(bytes, u16::from_le_bytes)?.into(),
+        [0xFE, 0xFF, ..] | [0, 1..=0xFF, ..] => utf16(bytes, u16::from_be_bytes)?.into(),
+        _ => utf8(bytes)?.into(),
     };
     // Elsewhere a lone `\r` may be meant, inside a string.
     let line_end = if text.contains('\n') { "\r\n" } else { "\r" };
     Ok(text.trim_start_matches('\u{FEFF}').replace(line_end, "\n"))
 }
 
-fn utf8(bytes: &[u8]) -> Result<String, DecodeError> {
-    std::str::from_utf8(bytes).map(str::to_owned).map_err(|error| {
+fn utf8(bytes: &[u8]) -> Result<&str, DecodeError> {
+    std::str::from_utf8(bytes).map_err(|error| {
         let (valid, rest) = bytes.split_at(error.valid_up_to());
         let line = valid.iter().filter(|&&byte| byte == b'\n').count() + 1;
         DecodeError::NotUtf8 { line, byte: rest[0] }

@@ -13,11 +13,14 @@
 #![forbid(unsafe_code)]
 
 mod decode;
+mod excerpt;
+mod nesting;
 mod report;
 mod source;
 mod suggest;
 
-pub use decode::{DecodeError, decode};
+pub use decode::{DecodeError, MAX_SOURCE_BYTES, decode, decode_data};
+pub use nesting::{Descent, Nesting};
 pub use report::{Diagnostic, Label, Severity};
 pub use source::{FileId, Position, Sources, Span};
 pub use suggest::{describe_stray_character, nearest};

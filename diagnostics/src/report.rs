@@ -1,7 +1,8 @@
 //! An error or warning, and how it is shown.
 
+use crate::excerpt::{self, abridged};
 use crate::{Sources, Span};
-use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+use annotate_snippets::{AnnotationKind, Element, Group, Level, Renderer};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Severity {
@@ -73,26 +74,43 @@ impl Diagnostic {
             Severity::Error => Level::ERROR,
             Severity::Warning => Level::WARNING,
         };
-        let mut group = Group::with_title(level.primary_title(&self.message));
+        let title = level.clone().primary_title(abridged(&self.message));
+        let (mut groups, mut group) = (Vec::new(), Group::with_title(title));
         let mut kind = AnnotationKind::Primary;
         for labels in self.labels.chunk_by(|a, b| a.span.file == b.span.file) {
-            let file = labels[0].span.file;
-            let text = sources.text(file);
-            let mut snippet = Snippet::source(text).path(sources.name(file));
-            for label in labels {
-                let bytes = label.span.range();
-                let marked =
-                    text.floor_char_boundary(bytes.start)..text.ceil_char_boundary(bytes.end);
-                let words = Some(label.text.as_str()).filter(|text| !text.is_empty());
-                snippet = snippet.annotation(kind.span(marked).label(words));
-                kind = AnnotationKind::Context;
+            for element in excerpt::elements(labels, kind, sources) {
+                // A snippet in the group of an origin would get a heading of its own.
+                let ends_group = matches!(element, Element::Origin(_));
+                group = group.element(element);
+                if ends_group {
+                    groups.push(std::mem::replace(&mut group, Group::with_level(level.clone())));
+                }
             }
-            group = group.element(snippet);
+            kind = AnnotationKind::Context;
         }
         let group = group
-            .elements(self.notes.iter().map(|note| Level::NOTE.message(note)))
-            .elements(self.help.iter().map(|help| Level::HELP.message(help)));
+            .elements(self.notes.iter().map(|note| Level::NOTE.message(abridged(note))))
+            .elements(self.help.iter().map(|help| Level::HELP.message(abridged(help))));
         let renderer = if colour { Renderer::styled() } else { Renderer::plain() };
-        renderer.render(&[group])
+        groups.push(group);
+        renderer.render(&groups)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_error_on_a_very_long_line_is_short() {
+        let (mut sources, padding) = (Sources::default(), "é".repeat(100_000));
+        let file = sources.add("a", format!("first\n{padding} wrong {padding}\nlast"));
+        let start = "first\n ".len() + padding.len();
+        let error = Diagnostic::error(format!("`{padding}` is unknown"));
+        let report = error.at(Span::new(file, start..start + 5), "here").render(&sources, false);
+        assert!(report.len() < 800 && !report.contains(":::"), "{report}");
+        for part in ["é` is unknown", "a:2:100002", "2 | ...é", "é wrong é", " ^^^^^ here"] {
+            assert!(report.contains(part), "{part}: {report}");
+        }
     }
 }

@@ -89,6 +89,15 @@ impl Sources {
         Position { line, column: before.chars().count() as u32 + 1 }
     }
 
+    /// The whole lines that `span` touches.
+    pub(crate) fn lines_around(&self, span: Span) -> Range<usize> {
+        let file = self.file(span.file);
+        let starts = file.line_starts();
+        let after = starts.get(self.line(Span { start: span.end, ..span }) as usize);
+        starts[self.line(span) as usize - 1] as usize
+            ..after.map_or(file.text.len(), |&it| it as usize)
+    }
+
     fn file(&self, file: FileId) -> &File {
         &self.files[file.0 as usize]
     }

@@ -63,7 +63,7 @@ fn absurd_nesting_is_rejected() {
     for (open, close) in [("(", ")"), ("[", "]"), ("x + ", ""), ("-", ""), ("x = ", "")] {
         let nested = |depth| format!("var x = 1; {}x{};", open.repeat(depth), close.repeat(depth));
         assert_eq!(outcome(compile(&nested(19_000)), false), "nil", "{open}");
-        assert_eq!(outcome(compile(&nested(100_000)), false), "rejected", "{open}");
+        assert_eq!(outcome(compile(&nested(300_000)), false), "rejected", "{open}");
     }
 }
 

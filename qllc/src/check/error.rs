@@ -1,6 +1,6 @@
 //! What the checker can find wrong, and all of its wording. Types arrive already spelt out.
 
-use crate::limits::{MAX_INSTANCES, MAX_STORAGE_WORDS, MAX_TEMPLATE_DEPTH};
+use crate::limits::{MAX_INSTANCES, MAX_NESTING, MAX_STORAGE_WORDS, MAX_TEMPLATE_DEPTH};
 use quinix_diagnostics::{Diagnostic, Span};
 
 #[derive(Clone, Copy, Debug)]
@@ -83,6 +83,7 @@ pub enum Problem {
     AssignmentToConstant,
     Void(&'static str),
     InfiniteType(String),
+    DeepType(String),
     OutsideLoop(&'static str),
     MissingReturn {
         function: String,
@@ -186,6 +187,9 @@ impl Problem {
             Self::Allocator { hook, signature } => {
                 error(&format!("this needs `system::{hook}`"), "")
                     .help(format!("in `namespace system`, define `.export function {hook}{signature}`"))
+            }
+            Self::DeepType(name) => {
+                error(&format!("the type `{name}` nests past the limit of {MAX_NESTING} levels"), "")
             }
             Self::EndlessInstantiation => {
                 error(&format!("templates nest past the limit of {MAX_TEMPLATE_DEPTH} instances"), "")

@@ -18,8 +18,15 @@ enum Guard {
 pub struct Validated {
     /// Types that are sound, or are being checked.
     sound: FxHashSet<TypeId>,
-    /// False while a search is inside the type, so that meeting it again is a cycle.
-    guarded: FxHashMap<(TypeId, Guard), bool>,
+    /// A cycle while a search is inside the type, since meeting it again would be one.
+    guarded: FxHashMap<(TypeId, Guard), Result<(), Endless>>,
+}
+
+/// Why the search through a type found no end.
+#[derive(Clone, Copy)]
+enum Endless {
+    Cycle,
+    TooDeep,
 }
 
 impl<'s> Checker<'_, 's> {
@@ -104,18 +111,20 @@ impl<'s> Checker<'_, 's> {
     }
 
     pub(super) fn check_finite(&mut self, ty: TypeId) -> Result<(), Problem> {
-        if self.is_guarded(ty, Guard::Struct, 0) && self.is_guarded(ty, Guard::Indirection, 0) {
-            return Ok(());
+        let guards = [Guard::Struct, Guard::Indirection];
+        match guards.into_iter().try_for_each(|guard| self.check_guarded(ty, guard, 0)) {
+            Ok(()) => Ok(()),
+            Err(Endless::Cycle) => Err(Problem::InfiniteType(self.types.show(ty))),
+            Err(Endless::TooDeep) => Err(Problem::DeepType(self.types.show(ty))),
         }
-        Err(Problem::InfiniteType(self.types.show(ty)))
     }
 
-    /// Whether every cycle that can be reached from `ty` passes through `guard`.
-    fn is_guarded(&mut self, ty: TypeId, guard: Guard, depth: u32) -> bool {
+    /// Every cycle that can be reached from `ty` must pass through `guard`.
+    fn check_guarded(&mut self, ty: TypeId, guard: Guard, depth: u32) -> Result<(), Endless> {
         if let Some(&known) = self.validated.guarded.get(&(ty, guard)) {
             return known;
         }
-        self.validated.guarded.insert((ty, guard), false);
+        self.validated.guarded.insert((ty, guard), Err(Endless::Cycle));
         let written = self.types.written(ty);
         let next = match (&written, guard) {
             (Type::Struct(_), Guard::Struct) => Vec::new(),
@@ -127,8 +136,12 @@ impl<'s> Checker<'_, 's> {
             }
             _ => self.types.expand(ty).map_or_else(|| written.parts(), |inner| vec![inner]),
         };
-        let guarded =
-            depth < 2 * MAX_NESTING && next.iter().all(|&ty| self.is_guarded(ty, guard, depth + 1));
+        // A named struct takes two steps: its name, and itself.
+        let guarded = if depth < 2 * MAX_NESTING {
+            next.iter().try_for_each(|&ty| self.check_guarded(ty, guard, depth + 1))
+        } else {
+            Err(Endless::TooDeep)
+        };
         self.validated.guarded.insert((ty, guard), guarded);
         guarded
     }

@@ -1,6 +1,5 @@
 //! Syntax errors, and all of their wording.
 
-use crate::limits::MAX_NESTING;
 use quinix_diagnostics::{Diagnostic, Span, describe_stray_character};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -21,7 +20,7 @@ pub enum Problem {
     Unclosed,
     ChainedComparison,
     CompoundAssignment(String),
-    TooDeep,
+    TooDeep(String),
 }
 
 #[derive(Clone, Debug)]
@@ -73,10 +72,7 @@ impl SyntaxError {
                 error(format!("QLL has no `{operator}`"), "")
                     .help(format!("write `x = x {sign} {operand}`"))
             }
-            Problem::TooDeep => error(
-                format!("this is nested or chained past the limit of {MAX_NESTING} levels"),
-                "",
-            ),
+            Problem::TooDeep(message) => error(message.clone(), ""),
         }
     }
 }

@@ -4,6 +4,7 @@
 //! with an adjacent `>` or `=` where an operator is expected.
 
 use super::error::{Problem, SyntaxError};
+use crate::limits::MAX_ERRORS;
 use logos::{Lexer, Logos};
 use quinix_diagnostics::{FileId, Span};
 
@@ -97,6 +98,9 @@ pub fn tokenize(file: FileId, text: &str) -> Result<Vec<Token>, Vec<SyntaxError>
                     stray => Problem::StrayCharacter(stray),
                 };
                 errors.push(SyntaxError { at: span, problem });
+                if errors.len() == MAX_ERRORS {
+                    break;
+                }
             }
         }
     }

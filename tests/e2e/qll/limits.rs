@@ -45,6 +45,8 @@ fn deep_nesting_works_up_to_its_limit() {
 
 #[test]
 fn endless_and_huge_things_are_refused() {
+    let aliases: String = (0..9000).map(|n| format!("type t{n} = t{};\n", n + 1)).collect();
+    let aliases = aliases + "type t9000 = byte;";
     let refusals = [
         (
             "function f<T>(x: T): void { f(&x); f([x]); } function main(): void { f(1); }",
@@ -62,13 +64,14 @@ fn endless_and_huge_things_are_refused() {
             "global a: byte[60000000] = [0; 60000000]; global b: byte[60000000] = a;",
             "limit of 67108864 words",
         ),
+        (&aliases, "limit of 4096 levels"),
         ("global a: byte[5000000] = [0; 5000000]; function main(): void {}", "does not fit"),
     ];
     for (program, limit) in refusals {
         let refused = run(program);
         assert!(
             refused.status != 0 && refused.stderr.contains(limit),
-            "{program}: {:.500}",
+            "{program:.120}: {:.500}",
             refused.stderr
         );
     }

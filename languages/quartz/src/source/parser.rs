@@ -4,13 +4,13 @@ use super::ast::{Expr, ExprKind, File, Function, Name, Place, Statement};
 use super::fold;
 use super::lexer::{self, Kind, Result, Token};
 use crate::zircon::{Constant, Opcode};
-use quinix_diagnostics::{Diagnostic, FileId, Span};
+use quinix_diagnostics::{Descent, Diagnostic, FileId, Nesting, Span};
 
-/// The depth of a tree that later passes can recurse over.
-const MAX_DEPTH: usize = 20_000;
+/// As much as the parser, and the passes after it, have stack for.
+const LIMITS: Nesting = Nesting::new(20_000, 200_000);
 
 pub fn parse(source: &str, file: FileId) -> Result<File<'_>> {
-    Parser { tokens: lexer::tokenize(source, file)?, next: 0, depth: 0 }.file()
+    Parser { tokens: lexer::tokenize(source, file)?, next: 0, nesting: LIMITS }.file()
 }
 
 #[derive(Clone, Copy)]
@@ -43,7 +43,19 @@ fn operator(symbol: &str) -> Option<(Operator, u8)> {
 struct Parser<'a> {
     tokens: Vec<Token<'a>>,
     next: usize,
-    depth: usize,
+    nesting: Nesting,
+}
+
+impl Descent for Parser<'_> {
+    type Error = Box<Diagnostic>;
+
+    fn nesting(&mut self) -> &mut Nesting {
+        &mut self.nesting
+    }
+
+    fn refuse(&mut self, describe: impl FnOnce(Span) -> Diagnostic) -> Self::Error {
+        describe(self.peek().span).into()
+    }
 }
 
 impl<'a> Parser<'a> {
@@ -277,24 +289,6 @@ impl<'a> Parser<'a> {
         }
         let Token { text, span, .. } = self.advance();
         Ok(Name { text, span })
-    }
-
-    fn nested<T>(&mut self, rule: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let outer = self.depth;
-        self.deepen()?;
-        let result = rule(self);
-        self.depth = outer;
-        result
-    }
-
-    fn deepen(&mut self) -> Result<()> {
-        self.depth += 1;
-        if self.depth > MAX_DEPTH {
-            return Err(Diagnostic::error("this is nested too deeply")
-                .at(self.peek().span, "")
-                .into());
-        }
-        Ok(())
     }
 
     /// An expression from `start` to the last token taken.

@@ -4,11 +4,11 @@ use super::ast::{Binary, Expr, ExprKind, File, Let, Name, Sections, Statement, T
 use super::lexer::{Kind, Token};
 use super::placeholders::{self, Parsed};
 use super::{Result, SyntaxError};
-use quinix_diagnostics::Span;
+use quinix_diagnostics::{Descent, Diagnostic, Nesting, Span};
 use quinix_interp::module::{Arithmetic, Comparison};
 
-/// The depth of a tree that later passes can recurse over.
-const MAX_DEPTH: usize = 10_000;
+/// As much as the parser, and the passes after it, have stack for.
+const LIMITS: Nesting = Nesting::new(10_000, 100_000);
 
 const LOOSEST: u8 = 1;
 const PIPE: u8 = 6;
@@ -42,12 +42,24 @@ pub fn operator(symbol: &str) -> Option<Binary> {
 pub struct Parser<'a> {
     tokens: Vec<Token<'a>>,
     next: usize,
-    depth: usize,
+    nesting: Nesting,
+}
+
+impl Descent for Parser<'_> {
+    type Error = SyntaxError;
+
+    fn nesting(&mut self) -> &mut Nesting {
+        &mut self.nesting
+    }
+
+    fn refuse(&mut self, describe: impl FnOnce(Span) -> Diagnostic) -> Self::Error {
+        SyntaxError { is_lexical: false, diagnostic: describe(self.peek().span).into() }
+    }
 }
 
 impl<'a> Parser<'a> {
     pub fn new(tokens: Vec<Token<'a>>) -> Self {
-        Self { tokens, next: 0, depth: 0 }
+        Self { tokens, next: 0, nesting: LIMITS }
     }
 
     /// program = { section | statement }
@@ -250,22 +262,6 @@ impl<'a> Parser<'a> {
             return Err(self.expected("a name"));
         }
         Ok(Name { text: self.peek().text, span: self.advance() })
-    }
-
-    pub(super) fn nested<T>(&mut self, rule: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let outer = self.depth;
-        self.deepen()?;
-        let result = rule(self);
-        self.depth = outer;
-        result
-    }
-
-    fn deepen(&mut self) -> Result<()> {
-        self.depth += 1;
-        if self.depth > MAX_DEPTH {
-            return Err(SyntaxError::new("this is nested too deeply", self.peek().span));
-        }
-        Ok(())
     }
 
     /// An expression from `start` to the last token taken.

@@ -4,6 +4,7 @@ use super::ast::{ListPattern, Pattern};
 use super::lexer::Kind;
 use super::parser::Parser;
 use super::{Result, SyntaxError};
+use quinix_diagnostics::Descent;
 use quinix_interp::module::Constant;
 
 impl<'a> Parser<'a> {

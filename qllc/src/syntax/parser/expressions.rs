@@ -3,7 +3,7 @@ use crate::syntax::ast::{Expr, ExprKind, Infix, New, Prefix, Type};
 use crate::syntax::error::Problem;
 use crate::syntax::lexer::{float, integer, unquote};
 use crate::typed::BinaryOp;
-use quinix_diagnostics::Span;
+use quinix_diagnostics::{Descent, Span};
 
 /// The levels of infix operators, loosest first. They are not C's.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

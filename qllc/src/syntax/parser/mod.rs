@@ -10,12 +10,14 @@ mod types;
 use super::ast::{Decl, Name, Path, Tags};
 use super::error::{Problem, SyntaxError};
 use super::lexer::{Kind, Token, tokenize};
-use crate::limits::MAX_NESTING;
-use quinix_diagnostics::{Diagnostic, FileId, Span};
+use crate::limits::{MAX_ERRORS, MAX_NESTING};
+use quinix_diagnostics::{Descent, Diagnostic, FileId, Nesting, Span};
 use rustc_hash::FxHashSet;
 
 pub fn parse(file: FileId, text: &str) -> Result<Vec<Decl<'_>>, Vec<Diagnostic>> {
-    let describe = |errors: Vec<SyntaxError>| errors.iter().map(SyntaxError::describe).collect();
+    let describe = |errors: Vec<SyntaxError>| {
+        errors.iter().take(MAX_ERRORS).map(SyntaxError::describe).collect()
+    };
     let tokens = tokenize(file, text).map_err(describe)?;
     let closers = match_parentheses(&tokens);
     let mut parser = Parser {
@@ -24,8 +26,7 @@ pub fn parse(file: FileId, text: &str) -> Result<Vec<Decl<'_>>, Vec<Diagnostic>>
         closers,
         plain_angles: FxHashSet::default(),
         at: 0,
-        depth: 0,
-        deepest: 0,
+        nesting: Nesting::new(MAX_NESTING, MAX_NESTING),
         errors: Vec::new(),
     };
     let declarations = parser.program();
@@ -60,10 +61,22 @@ struct Parser<'s> {
     /// Each `<` that is known to start no type arguments. Trying again would take quadratic time.
     plain_angles: FxHashSet<usize>,
     at: usize,
-    depth: u32,
-    /// The depth of the lowest node of the current rule. Bounded, so that no pass overflows the stack.
-    deepest: u32,
+    nesting: Nesting,
     errors: Vec<SyntaxError>,
+}
+
+impl Descent for Parser<'_> {
+    type Error = Failed;
+
+    fn nesting(&mut self) -> &mut Nesting {
+        &mut self.nesting
+    }
+
+    fn refuse(&mut self, describe: impl FnOnce(Span) -> Diagnostic) -> Failed {
+        let at = self.span();
+        self.errors.push(SyntaxError { at, problem: Problem::TooDeep(describe(at).message) });
+        Failed
+    }
 }
 
 impl<'s> Parser<'s> {
@@ -156,29 +169,13 @@ impl<'s> Parser<'s> {
 
     /// Runs `rule`, and leaves no trace if it fails.
     fn attempt<T>(&mut self, rule: impl FnOnce(&mut Self) -> Parsed<T>) -> Option<T> {
-        let (at, deepest, errors) = (self.at, self.deepest, self.errors.len());
+        let (at, nesting, errors) = (self.at, self.nesting, self.errors.len());
         let parsed = rule(self).ok();
         if parsed.is_none() {
-            (self.at, self.deepest) = (at, deepest);
+            (self.at, self.nesting) = (at, nesting);
             self.errors.truncate(errors);
         }
         parsed
-    }
-
-    /// Runs `rule` one level deeper.
-    fn nested<T>(&mut self, rule: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
-        let deepest = std::mem::replace(&mut self.deepest, self.depth);
-        self.depth += 1;
-        let parsed = self.deepen().and_then(|()| rule(self));
-        self.depth -= 1;
-        self.deepest = if parsed.is_ok() { self.deepest.max(deepest) } else { deepest };
-        parsed
-    }
-
-    /// Notes that all that the current rule has parsed goes under a new node.
-    fn deepen(&mut self) -> Parsed<()> {
-        self.deepest += 1;
-        if self.deepest > MAX_NESTING { self.fail(self.span(), Problem::TooDeep) } else { Ok(()) }
     }
 
     /// `[ item { "," item } [ "," ] ] close`

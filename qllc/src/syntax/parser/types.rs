@@ -1,6 +1,7 @@
 use super::{Kind, Parsed, Parser};
 use crate::syntax::ast::{Name, Tags, Type, TypeKind};
 use crate::syntax::lexer::integer;
+use quinix_diagnostics::Descent;
 
 impl<'s> Parser<'s> {
     /// `type = tags { "*" } base { "." name | "[" [ integer ] "]" }`
