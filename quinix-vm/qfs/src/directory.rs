@@ -2,6 +2,7 @@
 
 use crate::sectors::SECTOR_WORDS;
 use crate::{Disk, Error, MAX_NAME_LENGTH, SECTOR_BYTES};
+use std::collections::HashSet;
 
 const ENTRY_WORDS: usize = 32;
 const FLAGS: usize = 0;
@@ -34,6 +35,10 @@ pub struct Entry {
 
 /// The place of an entry: a sector, and the index of a word in it.
 type Slot = (u32, usize);
+
+fn slots_of(sector: u32) -> impl Iterator<Item = Slot> {
+    (0..SECTOR_WORDS as usize).step_by(ENTRY_WORDS).map(move |start| (sector, start))
+}
 
 impl Disk {
     /// The entries of a directory, in the order of their slots.
@@ -108,7 +113,7 @@ impl Disk {
     }
 
     /// The directory and the name of something new.
-    fn vacancy<'a>(&self, path: &'a str) -> Result<(u32, &'a str), Error> {
+    fn vacancy<'a>(&mut self, path: &'a str) -> Result<(u32, &'a str), Error> {
         let trimmed = path.trim_end_matches('/');
         let (parent, name) = trimmed.rsplit_once('/').unwrap_or(("", trimmed));
         if matches!(name, "" | "." | "..")
@@ -121,12 +126,28 @@ impl Disk {
         if self.entries(parent)?.iter().any(|entry| entry.name == name) {
             return Err(Error::Exists(path.to_owned()));
         }
+        if !std::mem::replace(&mut self.is_surveyed, true) {
+            self.survey();
+        }
         Ok((parent, name))
     }
 
+    /// A damaged table may call a sector free that an entry leads to. Reusing it would lose data.
+    fn survey(&mut self) {
+        let (mut pending, mut seen) = (vec![(self.root, Kind::Directory)], HashSet::new());
+        while let Some((sector, kind)) = pending.pop() {
+            if !self.can_hold_data(sector) || !seen.insert((sector, kind == Kind::Directory)) {
+                continue;
+            }
+            pending.push((self.keep(sector), kind));
+            if kind == Kind::Directory {
+                let entries = slots_of(sector).filter_map(|slot| self.entry(slot));
+                pending.extend(entries.map(|entry| (entry.first_sector, entry.kind)));
+            }
+        }
+    }
+
     fn slots(&self, directory: u32) -> Result<Vec<Slot>, Error> {
-        let slots_of =
-            |sector| (0..SECTOR_WORDS as usize).step_by(ENTRY_WORDS).map(move |at| (sector, at));
         Ok(self.chain(directory)?.into_iter().flat_map(slots_of).collect())
     }
 

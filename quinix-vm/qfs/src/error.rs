@@ -21,6 +21,8 @@ pub enum Error {
     Exists(String),
     NotADirectory(String),
     IsADirectory(String),
+    /// The host cannot hold a disk of this size.
+    NoMemory,
 }
 
 impl fmt::Display for Error {
@@ -33,6 +35,7 @@ impl fmt::Display for Error {
                 "there is no disk of {sectors} sectors with {fat_sectors} for its table: it needs at \
                  least 1 for the table and 3 besides, and has at most {MAX_SECTORS}"
             ),
+            Self::NoMemory => f.write_str("there is not enough memory to hold the disk"),
             Self::Full => f.write_str("the disk is full"),
             Self::BadName(name) => write!(
                 f,

@@ -31,6 +31,8 @@ pub struct Disk {
     usable: u32,
     /// No data sector below this is free.
     search_from: u32,
+    /// Whether the table is known to call no sector free that is in use.
+    pub(crate) is_surveyed: bool,
 }
 
 impl Disk {
@@ -44,7 +46,9 @@ impl Disk {
             return Err(Error::BadSize { sectors, fat_sectors: fat });
         }
         let geometry = [sectors, 1, fat, 1 + fat, 2 + fat, sectors - (2 + fat)];
-        let mut bytes = vec![0; sectors as usize * SECTOR_BYTES];
+        let (mut bytes, length) = (Vec::new(), sectors as usize * SECTOR_BYTES);
+        bytes.try_reserve_exact(length).map_err(|_| Error::NoMemory)?;
+        bytes.resize(length, 0);
         for (slot, word) in
             bytes.as_chunks_mut().0.iter_mut().zip(SIGNATURE.iter().chain(&geometry))
         {
@@ -71,7 +75,7 @@ impl Disk {
         if !(fat_start > 0 && fat_end <= root && root < data_start && root < usable) {
             return Err(Error::Damaged("the parts in its superblock are out of order"));
         }
-        Ok(Self { bytes, fat_start, root, usable, search_from: data_start })
+        Ok(Self { bytes, fat_start, root, usable, search_from: data_start, is_surveyed: false })
     }
 
     pub fn as_bytes(&self) -> &[u8] {
@@ -99,12 +103,24 @@ impl Disk {
         self.word(self.fat_start, sector as usize)
     }
 
+    pub(crate) fn can_hold_data(&self, sector: u32) -> bool {
+        (self.root..self.usable).contains(&sector)
+    }
+
+    /// Makes sure that `sector` is never allocated, and gives its entry in the table.
+    pub(crate) fn keep(&mut self, sector: u32) -> u32 {
+        if sector >= self.search_from && self.next_of(sector) == FREE {
+            self.set_word(self.fat_start, sector as usize, END_OF_CHAIN);
+        }
+        self.next_of(sector)
+    }
+
     /// The sectors of the chain that starts at `first`. The root's ends in [`FREE`] until it grows.
     pub(crate) fn chain(&self, first: u32) -> Result<Vec<u32>, Error> {
         let mut chain = Vec::new();
         let mut sector = first;
         while !matches!(sector, FREE | END_OF_CHAIN) {
-            if !(self.root..self.usable).contains(&sector) || chain.len() >= self.usable as usize {
+            if !self.can_hold_data(sector) || chain.len() >= self.usable as usize {
                 return Err(Error::Damaged("a chain of sectors leaves the disk or has no end"));
             }
             chain.push(sector);

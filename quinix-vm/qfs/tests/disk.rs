@@ -58,3 +58,16 @@ fn no_damaged_word_makes_it_panic_or_hang() {
     }
     assert!(noticed > 20);
 }
+
+#[test]
+fn a_sector_in_use_is_not_reused_though_the_table_calls_it_free() {
+    let mut good = Disk::format(12, None).unwrap();
+    good.add_directory("d").unwrap();
+    good.add_file("d/old", b"old", false).unwrap();
+    let mut bytes = good.as_bytes().to_vec();
+    bytes[512..1024].fill(0);
+    let mut disk = Disk::from_bytes(bytes).unwrap();
+    disk.add_file("d/new", &[2; 600], false).unwrap();
+    assert_eq!(disk.read_file("d/old").unwrap(), b"old");
+    assert_eq!(disk.read_file("d/new").unwrap(), [2; 600]);
+}
