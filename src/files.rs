@@ -1,55 +1,122 @@
 //! Reading and writing files, with errors that name them.
+//!
+//! Invariant: an output appears whole or not at all, and never replaces a file that was read.
 
 use crate::outcome::Failure;
-use quinix_diagnostics::{FileId, Sources, decode};
-use std::io::{self, Write};
+use quinix_diagnostics::{FileId, MAX_SOURCE_BYTES, Sources, decode, decode_data};
+use std::collections::BTreeSet;
+use std::fs::File;
+use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// All files read so far. The command line does not name them all: a program reads and imports more.
+fn inputs() -> MutexGuard<'static, BTreeSet<PathBuf>> {
+    static INPUTS: Mutex<BTreeSet<PathBuf>> = Mutex::new(BTreeSet::new());
+    INPUTS.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 /// The extension in lower case; empty if there is none.
 pub fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
+fn open(path: &Path) -> io::Result<File> {
+    let file = File::open(path)?;
+    inputs().insert(path.to_owned());
+    Ok(file)
+}
+
+/// Opens a disk, which is both an input and an output.
+pub fn open_to_change(path: &Path) -> io::Result<File> {
+    refuse_to_replace(path, inputs().iter())?;
+    inputs().insert(path.to_owned());
+    File::options().read(true).write(true).open(path)
+}
+
 pub fn read(path: &Path) -> Result<Vec<u8>, Failure> {
-    std::fs::read(path).map_err(|error| cannot("read", path, error))
+    read_bytes(path).map_err(|error| cannot("read", path, error))
+}
+
+pub fn read_bytes(path: &Path) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    open(path)?.read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+/// Text for a program to work on, however it was saved.
+pub fn read_data(path: &Path) -> io::Result<String> {
+    decode_data(&read_bytes(path)?).map_err(io::Error::other)
 }
 
 pub fn read_source(path: &Path, sources: &mut Sources) -> Result<FileId, Failure> {
-    let text = decode(&read(path)?).map_err(|error| cannot("read", path, error))?;
+    let text = read_text(path).map_err(|error| cannot("read", path, error))?;
     Ok(sources.add(path.display().to_string(), text))
 }
 
-/// The file appears whole or not at all.
-pub fn write(path: &Path, bytes: &[u8]) -> Result<(), Failure> {
-    replace(path, bytes).map_err(|error| cannot("write", path, error))
+/// The text of a source file, however it was saved.
+pub fn read_text(path: &Path) -> io::Result<String> {
+    text_from(open(path)?)
 }
 
-fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
+/// Takes no more than it needs to see that a source is too large.
+pub fn text_from(source: impl Read) -> io::Result<String> {
+    let mut bytes = Vec::new();
+    source.take(MAX_SOURCE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    decode(&bytes).map_err(io::Error::other)
+}
+
+/// Writes an output of the command.
+pub fn write(path: &Path, bytes: &[u8]) -> Result<(), Failure> {
+    let written = refuse_to_replace(path, inputs().iter()).and_then(|()| replace(path, bytes));
+    written.map_err(|error| cannot("write", path, error))
+}
+
+/// As [`write`], where changing a file that was read is the very purpose.
+pub fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
     // A device or a pipe cannot be replaced, only written to. Nor can what `/dev/stdout` leads to.
     let existing = path.metadata().ok();
     if existing
         .as_ref()
         .is_some_and(|it| !it.is_file() || path.starts_with("/dev/") && path.is_symlink())
     {
-        return std::fs::File::options().append(true).open(path)?.write_all(bytes);
+        return File::options().append(true).open(path)?.write_all(bytes);
     }
     // A link keeps pointing at its file.
     let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
     let mut draft = tempfile::Builder::new()
-        .make_in(path.parent().unwrap_or(&path), |name| std::fs::File::create_new(name))?;
+        .make_in(path.parent().unwrap_or(&path), |name| File::create_new(name))?;
     draft.write_all(bytes)?;
     existing.into_iter().try_for_each(|it| draft.as_file().set_permissions(it.permissions()))?;
     draft.persist(path).map(drop).map_err(|failed| failed.error)
 }
 
+/// Refuses before any work is done what [`write`] would refuse after it.
 pub fn refuse_to_replace_input(output: &Path, inputs: &[PathBuf]) -> Result<(), Failure> {
-    let Ok(existing) = output.canonicalize() else {
-        return Ok(());
-    };
-    if inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == existing)) {
-        return Err(cannot("write", output, "it is one of the inputs"));
+    refuse_to_replace(output, inputs).map_err(|error| cannot("write", output, error))
+}
+
+fn refuse_to_replace<'a>(
+    output: &Path,
+    inputs: impl IntoIterator<Item = &'a PathBuf>,
+) -> io::Result<()> {
+    let Some(output) = identity(output).filter(|_| output.is_file()) else { return Ok(()) };
+    if inputs.into_iter().any(|input| identity(input).is_some_and(|input| input == output)) {
+        return Err(io::Error::other("it is one of the inputs"));
     }
     Ok(())
+}
+
+/// What all names of one file have in common, hard links included.
+#[cfg(unix)]
+fn identity(path: &Path) -> Option<(u64, u64)> {
+    use std::os::unix::fs::MetadataExt;
+    path.metadata().ok().map(|file| (file.dev(), file.ino()))
+}
+
+#[cfg(not(unix))]
+fn identity(path: &Path) -> Option<PathBuf> {
+    path.canonicalize().ok()
 }
 
 /// Writes to standard output. A reader that has seen enough and left is not an error.

@@ -1,5 +1,6 @@
 //! The part of the host's file system that the file peripheral may reach.
 
+use crate::files;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
@@ -31,7 +32,7 @@ impl Folders {
         if path.metadata()?.len() > MAX_FILE_BYTES {
             return Err(ErrorKind::FileTooLarge.into());
         }
-        std::fs::read(path)
+        files::read_bytes(&path)
     }
 
     /// The place that `path` leads to with all links followed, if that is an ordinary file, or

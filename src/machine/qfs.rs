@@ -97,7 +97,6 @@ fn execute(command: Command) -> Result<String, Failure> {
         Command::Extract { image, path, output } => {
             let contents = open(&image)?.read_file(&path).map_err(unreadable(&image))?;
             let output = output.unwrap_or_else(|| base_name(Path::new(&path)).into());
-            files::refuse_to_replace_input(&output, &[image])?;
             files::write(&output, &contents)?;
             Ok(format!("extracted {path} to {}: {} bytes\n", output.display(), contents.len()))
         }
@@ -126,7 +125,7 @@ fn change(
 ) -> Result<(), Failure> {
     let mut disk = open(image)?;
     edit(&mut disk).map_err(|error| files::cannot("change", image, error))?;
-    files::write(image, disk.as_bytes())
+    files::replace(image, disk.as_bytes()).map_err(|error| files::cannot("write", image, error))
 }
 
 fn listing(disk: &Disk, path: &str) -> Result<String, quinix_qfs::Error> {

@@ -118,8 +118,7 @@ impl Terminal {
 /// The file, and how many sectors it has.
 fn open_disk(path: &Path) -> Result<(File, u32), Failure> {
     let cannot = |cause: &dyn std::fmt::Display| files::cannot("attach the disk", path, cause);
-    let mut file =
-        File::options().read(true).write(true).open(path).map_err(|error| cannot(&error))?;
+    let mut file = files::open_to_change(path).map_err(|error| cannot(&error))?;
     match file.seek(SeekFrom::End(0)).map_err(|error| cannot(&error))? / SECTOR_BYTES {
         0 => Err(cannot(&"it is shorter than one sector of 512 bytes")),
         sectors => Ok((file, sectors.try_into().unwrap_or(u32::MAX))),
@@ -148,8 +147,7 @@ impl Host for Terminal {
     }
 
     fn write_file(&mut self, path: &str, text: &str) -> io::Result<()> {
-        files::write(&self.folders.resolve(path)?, text.as_bytes())
-            .map_err(|_| ErrorKind::Other.into())
+        files::replace(&self.folders.resolve(path)?, text.as_bytes())
     }
 
     fn read_disk(&mut self, offset: u64, bytes: &mut [u8]) -> io::Result<()> {

@@ -14,7 +14,7 @@ use quinix_santa::{Error, Options, Program, Run, SyntaxError, World};
 use serde_json::{Value, json};
 use std::cell::RefCell;
 use std::ffi::OsString;
-use std::io::{self, IsTerminal, Read, Write};
+use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Instant;
@@ -99,17 +99,10 @@ fn read_program(cli: &Cli, sources: &mut Sources) -> Result<FileId, Failure> {
     match (&cli.eval, &cli.file) {
         (Some(code), _) => Ok(sources.add("<eval>", code)),
         (None, Some(path)) => files::read_source(path, sources),
-        (None, None) => {
-            let cannot = |cause: &dyn std::fmt::Display| {
-                Failure::new(format!("cannot read standard input: {cause}"))
-            };
-            let mut bytes = Vec::new();
-            io::stdin().read_to_end(&mut bytes).map_err(|error| cannot(&error))?;
-            Ok(sources.add(
-                "<stdin>",
-                quinix_diagnostics::decode(&bytes).map_err(|error| cannot(&error))?,
-            ))
-        }
+        (None, None) => match files::text_from(io::stdin()) {
+            Ok(text) => Ok(sources.add("<stdin>", text)),
+            Err(error) => Err(Failure::new(format!("cannot read standard input: {error}"))),
+        },
     }
 }
 

@@ -32,7 +32,7 @@ impl Reader {
         match path.split_once("://") {
             Some(("aoc", puzzle)) => self.puzzle_input(puzzle),
             Some(("http" | "https", _)) => download(path, None),
-            _ => std::fs::read_to_string(path),
+            _ => files::read_data(Path::new(path)),
         }
     }
 
@@ -48,7 +48,7 @@ impl Reader {
             .as_ref()
             .ok_or_else(no_folder)?
             .join(format!("aoc{year}_day{day:02}.input"));
-        match std::fs::read_to_string(&path) {
+        match files::read_data(&path) {
             Err(error) if error.kind() == ErrorKind::NotFound => {}
             Err(error) => return Err(io::Error::other(format!("`{}`: {error}", path.display()))),
             saved => return saved,
@@ -85,8 +85,7 @@ fn download(url: &str, token: Option<&str>) -> io::Result<String> {
         return Err(io::Error::other(format!("the server answered {}{hint}", response.status())));
     }
     let body = response.body_mut().with_config().limit(MAX_DOWNLOAD_BYTES).read_to_vec();
-    String::from_utf8(body.map_err(io::Error::other)?)
-        .map_err(|_| io::Error::other("it is not UTF-8 text"))
+    quinix_diagnostics::decode_data(&body.map_err(io::Error::other)?).map_err(io::Error::other)
 }
 
 #[cfg(test)]

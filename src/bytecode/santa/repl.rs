@@ -47,7 +47,11 @@ pub fn main(options: &Options) -> Result<ExitCode, Failure> {
         }
     }
     output.borrow_mut().line("Goodbye!");
-    Ok(ExitCode::SUCCESS)
+    drop(repl);
+    match output.into_inner().finish() {
+        Err(Some(failure)) => Err(failure),
+        _ => Ok(ExitCode::SUCCESS),
+    }
 }
 
 fn history_file() -> Option<PathBuf> {
