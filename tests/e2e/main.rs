@@ -2,7 +2,13 @@
 //! `UPDATE_GOLDENFILES=1 cargo test --release` rewrites the golden files.
 
 mod bytecode;
+mod docs;
 mod formats;
+mod fuzz;
+mod limits;
 mod machine;
 mod qll;
+#[cfg(target_os = "linux")]
+mod safety;
+mod saved;
 mod support;
