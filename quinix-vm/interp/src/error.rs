@@ -1,6 +1,7 @@
 //! Why a run stopped early, and where.
 
 use crate::module::Origin;
+use crate::register::Compiled;
 use quinix_diagnostics::{Diagnostic, Sources};
 use std::fmt;
 
@@ -20,6 +21,8 @@ pub enum ErrorKind {
     HeapLimit,
     /// No mistake: a native function is leaving the calls around it. The language knows why.
     Unwind,
+    /// No mistake: a native function is suspending the coroutine that called it.
+    Suspend,
 }
 
 /// A call that was active when an error arose.
@@ -28,6 +31,8 @@ pub enum ErrorKind {
 pub struct TraceEntry {
     pub function: String,
     pub origin: Origin,
+    /// The file of an [`Origin::Line`].
+    pub file: Option<String>,
     /// How many calls in a row were at this same place.
     pub count: usize,
 }
@@ -39,6 +44,7 @@ pub struct Error(Box<Details>);
 #[derive(Clone, Debug)]
 struct Details {
     kind: ErrorKind,
+    code: Option<&'static str>,
     message: String,
     trace: Vec<TraceEntry>,
     untraced_calls: usize,
@@ -48,7 +54,7 @@ impl Error {
     #[cold]
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         let message = message.into();
-        Self(Box::new(Details { kind, message, trace: Vec::new(), untraced_calls: 0 }))
+        Self(Box::new(Details { kind, code: None, message, trace: Vec::new(), untraced_calls: 0 }))
     }
 
     #[cold]
@@ -58,6 +64,24 @@ impl Error {
 
     pub fn unwind() -> Self {
         Self::new(ErrorKind::Unwind, "")
+    }
+
+    /// Makes [`Vm::resume`](crate::Vm::resume) return, so that the coroutine can go on later.
+    pub fn suspend() -> Self {
+        Self::new(ErrorKind::Suspend, "")
+    }
+
+    /// Adds a word by which a language classes the error.
+    #[must_use]
+    pub fn with_code(mut self, code: &'static str) -> Self {
+        self.0.code = Some(code);
+        self
+    }
+
+    /// The interpreter's own faults have `type` for a value of the wrong sort, and `undefined` for
+    /// an unset variable.
+    pub fn code(&self) -> Option<&'static str> {
+        self.0.code
     }
 
     pub fn kind(&self) -> ErrorKind {
@@ -83,13 +107,14 @@ impl Error {
     }
 
     /// Adds the next call outwards.
-    pub(crate) fn add_call(&mut self, function: &str, origin: Origin) {
+    pub(crate) fn add_call(&mut self, function: &Compiled, origin: Origin) {
         let Details { trace, untraced_calls, .. } = &mut *self.0;
         let is_full = trace.len() == MAX_TRACE_ENTRIES;
+        let Compiled { name, file, .. } = function;
         match trace.last_mut() {
             _ if is_full => *untraced_calls += 1,
-            Some(last) if last.origin == origin && last.function == function => last.count += 1,
-            _ => trace.push(TraceEntry { function: function.to_owned(), origin, count: 1 }),
+            Some(last) if last.origin == origin && last.function == *name => last.count += 1,
+            _ => trace.push(TraceEntry { function: name.clone(), origin, file: file.clone(), count: 1 }),
         }
     }
 }
@@ -100,6 +125,8 @@ impl TraceEntry {
             Origin::Unknown => String::new(),
             Origin::Source(at) => format!(" at {}:{}", sources.name(at.file), sources.line(at)),
             Origin::Instruction(index) => format!(" at instruction {index}"),
+            Origin::Offset(offset) => format!(" at offset {offset}"),
+            Origin::Line(line) => format!(" at {}:{line}", self.file.as_deref().unwrap_or("line")),
         };
         let repeats =
             if self.count > 1 { format!(", {} times", self.count) } else { String::new() };

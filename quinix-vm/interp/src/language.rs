@@ -39,6 +39,37 @@ pub trait Language: Sized + 'static {
         None
     }
 
+    /// The common cases of [`Language::set_index`], inlined into the dispatch loop. Says whether
+    /// it stored the value.
+    #[inline]
+    fn quick_set_index(
+        _host: &Self::Host<'_>,
+        _memory: &mut Memory,
+        _collection: Value,
+        _key: Value,
+        _value: Value,
+    ) -> bool {
+        false
+    }
+
+    /// Carries out [`Op::SetIndex`](crate::module::Op::SetIndex).
+    fn set_index(vm: &mut Vm<Self>, collection: Value, key: Value, _value: Value) -> Result<()> {
+        Err(vm.wrong_operands(Operator::Index, collection, key))
+    }
+
+    /// Decides [`Op::RequireInt`](crate::module::Op::RequireInt) for all but the small integers
+    /// that fit.
+    fn require_int(vm: &Vm<Self>, value: Value, signed: bool, bits: u16) -> Result<()> {
+        let sign = if signed { "a signed" } else { "an unsigned" };
+        Err(vm.expected(&format!("{sign} integer of {bits} bits"), value))
+    }
+
+    /// What the handler of an [`Op::Catch`](crate::module::Op::Catch) gets for an error, or the
+    /// error again if no program may catch it.
+    fn catch(_vm: &mut Vm<Self>, error: Error) -> Result<Value> {
+        Err(error)
+    }
+
     /// Applies an operator to operands that the interpreter has no rule for.
     /// A comparison gives a boolean.
     fn operate(vm: &mut Vm<Self>, operator: Operator, a: Value, b: Value) -> Result<Value> {

@@ -33,6 +33,7 @@
 mod error;
 mod language;
 mod listing;
+mod locals;
 mod memory;
 pub mod module;
 mod register;
@@ -45,4 +46,4 @@ pub use language::{Arguments, Call, Language, Native, NativeFn, Operator};
 pub use memory::{Kind, Memory, Options, Stats};
 pub use value::{Object, Value};
 pub use verify::has_fixed_heights;
-pub use vm::{Loaded, Root, Vm, with_deep_stack};
+pub use vm::{Coroutine, Loaded, Resumed, Root, Vm, with_deep_stack};

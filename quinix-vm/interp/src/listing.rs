@@ -39,7 +39,11 @@ impl Module {
     fn op_text<L: Language>(&self, op: Op) -> String {
         let constant = |id: ConstantId| constant_text::<L>(&self.constants[id.0 as usize]);
         let function = |id: u32| format!("{id} ({})", self.functions[id as usize].name);
-        let numeric = |numeric| if numeric == Numeric::Int { "int" } else { "float" };
+        let numeric = |numeric| match numeric {
+            Numeric::Float => "float",
+            Numeric::Int => "int",
+            Numeric::Exact => "exact",
+        };
         match op {
             Op::Constant(id) => format!("constant {}", constant(id)),
             Op::Pop => "pop".into(),
@@ -75,6 +79,14 @@ impl Module {
             Op::TailCall(count) => format!("tail_call {count}"),
             Op::CallNative(id, count) => format!("call_native {}, {count}", native_name::<L>(id)),
             Op::Return => "return".into(),
+            Op::Pick(depth) => format!("pick {depth}"),
+            Op::RequireInt { signed: true, bits } => format!("require_int {bits}"),
+            Op::RequireInt { signed: false, bits } => format!("require_uint {bits}"),
+            Op::SetIndex => "set_index".into(),
+            Op::TailCallTo(id) => format!("tail_call_to {}", function(id.0)),
+            Op::Catch(Some(label)) => format!("catch L{}", label.0),
+            Op::Catch(None) => "catch nothing".into(),
+            Op::Spend(cost, label) => format!("spend {cost}, L{}", label.0),
         }
     }
 }

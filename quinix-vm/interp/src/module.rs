@@ -1,7 +1,7 @@
 //! The stack module: what every front end produces.
 //!
 //! Each call has its own locals, of which the arguments are the first, and its own operand stack.
-//! A further local holds an unspecified value until it is set.
+//! A further local holds an unspecified value until it is set: see [`Function::start_locals_as`].
 
 use quinix_diagnostics::Span;
 
@@ -65,6 +65,10 @@ pub enum Origin {
     Source(Span),
     /// A position in a function of a bytecode file.
     Instruction(u32),
+    /// The same, for a file whose positions count bytes.
+    Offset(u32),
+    /// A line of [`Function::file`], whose text is not at hand.
+    Line(u32),
 }
 
 #[derive(Clone, Debug)]
@@ -78,12 +82,24 @@ pub struct Function {
     pub captures: u32,
     pub labels: u32,
     pub code: Vec<(Op, Origin)>,
+    /// The source file of each [`Origin::Line`].
+    pub file: Option<String>,
+    /// The program's author did not write it, so stack traces leave it out.
+    pub is_hidden: bool,
 }
 
 impl Function {
     pub fn new(name: impl Into<String>, parameters: u32) -> Self {
-        let name = name.into();
-        Self { name, parameters, locals: parameters, captures: 0, labels: 0, code: Vec::new() }
+        Self {
+            name: name.into(),
+            parameters,
+            locals: parameters,
+            captures: 0,
+            labels: 0,
+            code: Vec::new(),
+            file: None,
+            is_hidden: false,
+        }
     }
 
     pub fn new_local(&mut self) -> u32 {
@@ -112,6 +128,9 @@ pub enum Numeric {
     /// Wraps at 64 bits. Division rounds down, and has a rule only for a positive divisor.
     /// Only two objects can be equal without being identical.
     Int,
+    /// Has no rule for a result beyond 64 bits, or for a divisor of 0. Division rounds toward
+    /// zero. An object may be equal to anything.
+    Exact,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -155,6 +174,18 @@ impl Arithmetic {
             Self::Multiply => Some(a.wrapping_mul(b)),
             Self::Divide => (b > 0).then(|| a.div_euclid(b)),
             Self::Remainder => (b > 0).then(|| a.rem_euclid(b)),
+        }
+    }
+
+    /// The meaning under [`Numeric::Exact`], where it has one.
+    #[inline]
+    pub fn exactly(self, a: i64, b: i64) -> Option<i64> {
+        match self {
+            Self::Add => a.checked_add(b),
+            Self::Subtract => a.checked_sub(b),
+            Self::Multiply => a.checked_mul(b),
+            Self::Divide => a.checked_div(b),
+            Self::Remainder => a.checked_rem(b),
         }
     }
 }
@@ -294,4 +325,34 @@ pub enum Op {
     CallNative(NativeId, u32),
     /// `v →`. Returns the top of the stack, or nil if the stack is empty.
     Return,
+
+    /// `v a1 … an → v a1 … an v`
+    Pick(u32),
+    /// `v → v`. An error unless `v` is an integer of so many bits, as
+    /// [`Language::require_int`](crate::Language::require_int) sees it.
+    RequireInt { signed: bool, bits: u16 },
+    /// `collection key v →`, as the language sees fit.
+    SetIndex,
+    /// `a1 … an →`. As `Call` and `Return`, but the callee takes over the frame.
+    TailCallTo(FunctionId),
+    /// Names the handler for the operations that are written after it, up to the next `Catch`.
+    /// It starts with just the value from [`Language::catch`](crate::Language::catch) on the stack.
+    Catch(Option<Label>),
+    /// Takes so much from [`Vm::budget`](crate::Vm::budget), or if less is left, jumps instead.
+    Spend(u32, Label),
+}
+
+impl Op {
+    /// The label that control may go to.
+    pub(crate) fn target(self) -> Option<Label> {
+        match self {
+            Self::Jump(label) | Self::JumpIf(_, label) | Self::Spend(_, label) => Some(label),
+            Self::Catch(handler) => handler,
+            _ => None,
+        }
+    }
+
+    pub(crate) fn falls_through(self) -> bool {
+        !matches!(self, Self::Jump(_) | Self::Return | Self::TailCall(_) | Self::TailCallTo(_))
+    }
 }

@@ -84,7 +84,10 @@ fn check_operands<L: Language>(
             let names = module.layouts.get(layout as usize).ok_or("no such layout")?;
             require(names.iter().copied().all(is_name), "a name is not a text constant")
         }
-        Op::Call(id) => require(callee(id)?.captures == 0, "the function needs a closure"),
+        Op::Call(id) | Op::TailCallTo(id) => {
+            require(callee(id)?.captures == 0, "the function needs a closure")
+        }
+        Op::RequireInt { bits, .. } => require(bits > 0, "an integer has no bits"),
         Op::Closure(id) => require(callee(id)?.parameters > 0, "the function takes no closure"),
         Op::CallNative(id, count) => {
             let native = L::NATIVES.get(usize::from(id.0)).ok_or("no such native function")?;
@@ -99,19 +102,20 @@ fn check_operands<L: Language>(
 fn stack_effect(module: &Module, op: Op) -> Option<(u32, u32)> {
     let callee = |id: FunctionId| module.functions.get(id.0 as usize);
     Some(match op {
-        Op::Label(_) | Op::Jump(_) | Op::Return => (0, 0),
+        Op::Label(_) | Op::Jump(_) | Op::Return | Op::Catch(_) | Op::Spend(..) => (0, 0),
         Op::Constant(_) | Op::NewRecord(_) => (0, 1),
         Op::GetLocal(_) | Op::GetGlobal(_) | Op::GetCapture(_) => (0, 1),
         Op::Pop | Op::SetLocal(_) | Op::SetGlobal(_) | Op::JumpIf(..) => (1, 0),
         Op::NewCell | Op::GetCell | Op::RequireSet(_) | Op::GetField(_) => (1, 1),
-        Op::Negate | Op::Not | Op::Truth | Op::Length => (1, 1),
+        Op::Negate | Op::Not | Op::Truth | Op::Length | Op::RequireInt { .. } => (1, 1),
         Op::Dup => (1, 2),
+        Op::Pick(depth) => (depth.saturating_add(1), depth.saturating_add(2)),
         Op::SetCell | Op::SetField(_) => (2, 0),
         Op::Arithmetic(..) | Op::Compare(..) | Op::Index | Op::GetElement => (2, 1),
         Op::Swap => (2, 2),
-        Op::SetElement => (3, 0),
+        Op::SetElement | Op::SetIndex => (3, 0),
         Op::Closure(id) => (callee(id)?.captures, 1),
-        Op::Call(id) => (callee(id)?.parameters, 1),
+        Op::Call(id) | Op::TailCallTo(id) => (callee(id)?.parameters, 1),
         Op::CallValue(count) | Op::TailCall(count) => (count.saturating_add(1), 1),
         Op::CallNative(_, count) => (count, 1),
     })
@@ -136,7 +140,16 @@ fn heights(module: &Module, function: &Function) -> Result<Heights, VerifyError>
     let labels = label_positions(function)?;
     let mut before = vec![None; function.code.len()];
     let mut deepest = 1;
+    let place = |label: Label, position| {
+        let unplaced = || VerifyError::new(function, Some(position), "the label is never placed");
+        labels.get(label.0 as usize).copied().flatten().ok_or_else(unplaced)
+    };
     let mut pending = vec![(0, 0u32)];
+    for (position, &(op, _)) in function.code.iter().enumerate() {
+        if let Op::Catch(Some(handler)) = op {
+            pending.push((place(handler, position)?, 1));
+        }
+    }
     while let Some((position, height)) = pending.pop() {
         let error = |problem| VerifyError::new(function, Some(position), problem);
         let &(op, _) = function.code.get(position).ok_or_else(|| error("it runs past its end"))?;
@@ -148,11 +161,10 @@ fn heights(module: &Module, function: &Function) -> Result<Heights, VerifyError>
         let (taken, left) = stack_effect(module, op).ok_or_else(|| error("no such function"))?;
         let height = height.checked_sub(taken).ok_or_else(|| error("the stack underflows"))? + left;
         deepest = deepest.max(height);
-        if let Op::Jump(label) | Op::JumpIf(_, label) = op {
-            let target = labels.get(label.0 as usize).copied().flatten();
-            pending.push((target.ok_or_else(|| error("the label is never placed"))?, height));
+        if let Some(label) = op.target().filter(|_| !matches!(op, Op::Catch(_))) {
+            pending.push((place(label, position)?, height));
         }
-        if !matches!(op, Op::Jump(_) | Op::Return | Op::TailCall(_)) {
+        if op.falls_through() {
             pending.push((position + 1, height));
         }
     }

@@ -52,6 +52,8 @@ pub struct Collector {
     stress: bool,
     /// The allocator's running total at which the next collection is due.
     due_at: u64,
+    /// While collection is forbidden, the true `due_at`. That field then marks the limit.
+    put_off: Option<u64>,
     old: u64,
     /// What the last collection of the young added to it.
     survivors: u64,
@@ -70,6 +72,7 @@ impl Collector {
             limit,
             stress,
             due_at: if stress { 0 } else { LEAST_NURSERY.min(limit) },
+            put_off: None,
             old: 0,
             survivors: 0,
             full_at: LEAST_OLD,
@@ -96,6 +99,19 @@ impl Memory {
 
     pub(crate) fn allocated_words(&self) -> u64 {
         self.heap.allocated_words()
+    }
+
+    pub(crate) fn forbid_collection(&mut self) {
+        let at_limit = self.heap.allocated_words() + self.collector.limit;
+        self.collector.put_off = Some(std::mem::replace(&mut self.collector.due_at, at_limit));
+    }
+
+    pub(crate) fn allow_collection(&mut self) {
+        self.collector.due_at = self.collector.put_off.take().unwrap_or(self.collector.due_at);
+    }
+
+    pub(crate) fn require_collection_allowed(&self) -> Result<()> {
+        if self.collector.put_off.is_some() { Err(self.limit_error()) } else { Ok(()) }
     }
 
     /// The write barrier.

@@ -88,6 +88,11 @@ impl Memory {
         Ok(Self { words, heap, collector: Collector::new(limit, options.gc_stress) })
     }
 
+    /// The most words that the live objects may take.
+    pub fn limit(&self) -> u64 {
+        self.collector.limit
+    }
+
     /// An error if this many words could never fit. Ask before making anything whose size the
     /// program chooses.
     #[inline]

@@ -15,6 +15,10 @@ use std::cell::Cell;
 /// The most registers that a function may have.
 pub const MAX_FRAME: u32 = u16::MAX as u32;
 
+/// The most operations that may be loaded. None makes more than three instructions, so that any
+/// jump fits an [`Offset`].
+pub const MAX_OPERATIONS: usize = 1 << 25;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Reg(pub u16);
 
@@ -73,10 +77,26 @@ pub enum Instr {
     IntMaskK { to: Reg, a: Reg, k: Value },
     IntCompare { comparison: Comparison, to: Reg, a: Reg, b: Reg },
 
+    ExactAdd { to: Reg, a: Reg, b: Reg },
+    ExactSubtract { to: Reg, a: Reg, b: Reg },
+    ExactMultiply { to: Reg, a: Reg, b: Reg },
+    ExactDivide { to: Reg, a: Reg, b: Reg },
+    ExactRemainder { to: Reg, a: Reg, b: Reg },
+    ExactAddK { swapped: bool, to: Reg, a: Reg, k: Value },
+    ExactSubtractK { to: Reg, a: Reg, k: Value },
+    ExactMultiplyK { swapped: bool, to: Reg, a: Reg, k: Value },
+    ExactDivideK { to: Reg, a: Reg, k: Value },
+    ExactRemainderK { to: Reg, a: Reg, k: Value },
+    ExactEqual { when: bool, to: Reg, a: Reg, b: Reg },
+    /// What is below `1 << shift` once `bias` is added fits. Only a signed type has a bias.
+    RequireInt { shift: u8, to: Reg, a: Reg, bits: u16, bias: u64 },
+
     Not { to: Reg, a: Reg },
     Truth { to: Reg, a: Reg },
     Index { to: Reg, a: Reg, b: Reg },
     IndexK { to: Reg, a: Reg, k: Value },
+    SetIndex { collection: Reg, key: Reg, a: Reg },
+    SetIndexK { collection: Reg, key: Reg, k: Value },
 
     GetElement { to: Reg, array: Reg, index: Reg },
     GetElementK { to: Reg, array: Reg, k: Value },
@@ -113,6 +133,10 @@ pub enum Instr {
     JumpIfIntLessOrEqualK { negated: bool, a: Reg, by: Offset, k: Value },
     JumpIfIntGreaterK { negated: bool, a: Reg, by: Offset, k: Value },
     JumpIfIntGreaterOrEqualK { negated: bool, a: Reg, by: Offset, k: Value },
+    JumpIfExactEqual { when: bool, a: Reg, b: Reg, by: Offset },
+    /// `k` is not an object.
+    JumpIfExactEqualK { when: bool, a: Reg, by: Offset, k: Value },
+    Spend { cost: u32, by: Offset },
 
     Closure { to: Reg, window: Reg, captures: u16, function: u32 },
     Call { window: Reg, by: Offset },
@@ -137,12 +161,22 @@ pub struct Compiled {
     /// The position of its first instruction.
     pub entry: u32,
     pub parameters: u32,
+    pub file: Option<String>,
+    pub is_hidden: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Handler {
+    pub entry: u32,
+    /// Where it expects what it caught.
+    pub caught: Reg,
 }
 
 /// All the code of a [`Vm`](crate::Vm).
 ///
-/// Invariant: position 0 holds `Exit`. Every jump and every function's entry is the position of
-/// an instruction, no function runs past its end, and every register is below `max_frame`.
+/// Invariant: position 0 holds `Exit`. Every jump, and the entry of every function and handler, is
+/// the position of an instruction. No function runs past its end, and every register is below
+/// `max_frame`.
 #[derive(Debug)]
 pub struct Code {
     pub instructions: Vec<Instr>,
@@ -154,6 +188,8 @@ pub struct Code {
     pub templates: Vec<Box<[Value]>>,
     /// The variables that `RequireSet` names.
     pub names: Vec<String>,
+    /// The positions, in order, from which another handler is in force.
+    pub catches: Vec<(usize, Option<Handler>)>,
     pub max_frame: usize,
 }
 
@@ -166,6 +202,7 @@ impl Code {
             functions: Vec::new(),
             templates: Vec::new(),
             names: Vec::new(),
+            catches: Vec::new(),
             max_frame: 1,
         }
     }
@@ -183,8 +220,13 @@ impl Code {
         }));
         let mut calls = Vec::new();
         for (function, heights) in module.functions.iter().zip(heights) {
-            let (name, entry) = (function.name.clone(), self.instructions.len() as u32);
-            self.functions.push(Compiled { name, entry, parameters: function.parameters });
+            self.functions.push(Compiled {
+                name: function.name.clone(),
+                entry: self.instructions.len() as u32,
+                parameters: function.parameters,
+                file: function.file.clone(),
+                is_hidden: function.is_hidden,
+            });
             self.max_frame = self.max_frame.max(heights.frame_size as usize);
             calls.extend(translate::function(self, &unit, function, heights));
         }
@@ -198,10 +240,15 @@ impl Code {
         &self.functions[self.functions.partition_point(|it| it.entry as usize <= position) - 1]
     }
 
+    /// What takes an error of the instruction at `position`, within its own function.
+    pub fn handler_at(&self, position: usize) -> Option<Handler> {
+        self.catches[..self.catches.partition_point(|&(from, _)| from <= position)].last()?.1
+    }
+
     /// Makes the jump or call at `position` go to `target`.
     fn aim(&mut self, position: usize, target: usize) {
         let bytes = (target as isize - position as isize - 1) * size_of::<Instr>() as isize;
-        let by = i32::try_from(bytes).expect("a source's size limits the size of its code");
+        let by = i32::try_from(bytes).expect("`Vm::load` limits the size of the code");
         *select::offset(&mut self.instructions[position]) = Offset(by);
     }
 }

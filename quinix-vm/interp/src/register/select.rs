@@ -6,7 +6,7 @@ use crate::module::{Arithmetic, Comparison, Numeric};
 use Arithmetic::{Add, Divide, Multiply, Remainder, Subtract};
 use Comparison::{Equal, Greater, GreaterOrEqual, Less, LessOrEqual, NotEqual};
 use Instr::*;
-use Numeric::{Float, Int};
+use Numeric::{Exact, Float, Int};
 
 pub fn arithmetic(numeric: Numeric, operator: Arithmetic, to: Reg, a: Reg, b: Reg) -> Instr {
     match (numeric, operator) {
@@ -20,6 +20,11 @@ pub fn arithmetic(numeric: Numeric, operator: Arithmetic, to: Reg, a: Reg, b: Re
         (Int, Multiply) => IntMultiply { to, a, b },
         (Int, Divide) => IntDivide { to, a, b },
         (Int, Remainder) => IntRemainder { to, a, b },
+        (Exact, Add) => ExactAdd { to, a, b },
+        (Exact, Subtract) => ExactSubtract { to, a, b },
+        (Exact, Multiply) => ExactMultiply { to, a, b },
+        (Exact, Divide) => ExactDivide { to, a, b },
+        (Exact, Remainder) => ExactRemainder { to, a, b },
     }
 }
 
@@ -45,6 +50,19 @@ pub fn arithmetic_k(
         (Int, Divide) => IntDivideK { to, a, k },
         (Int, Remainder) if is_power_of_two => IntMaskK { to, a, k },
         (Int, Remainder) => IntRemainderK { to, a, k },
+        (Exact, Add) => ExactAddK { swapped, to, a, k },
+        (Exact, Subtract) => ExactSubtractK { to, a, k },
+        (Exact, Multiply) => ExactMultiplyK { swapped, to, a, k },
+        (Exact, Divide) => ExactDivideK { to, a, k },
+        (Exact, Remainder) => ExactRemainderK { to, a, k },
+    }
+}
+
+pub fn compare(numeric: Numeric, comparison: Comparison, to: Reg, a: Reg, b: Reg) -> Instr {
+    match (numeric, comparison) {
+        (Float, _) => FloatCompare { comparison, to, a, b },
+        (Exact, Equal | NotEqual) => ExactEqual { when: comparison == Equal, to, a, b },
+        (Int | Exact, _) => IntCompare { comparison, to, a, b },
     }
 }
 
@@ -70,11 +88,12 @@ impl Branch {
             (Float, LessOrEqual) => JumpIfFloatLessOrEqual { negated, a, b, by },
             (Float, Greater) => JumpIfFloatGreater { negated, a, b, by },
             (Float, GreaterOrEqual) => JumpIfFloatGreaterOrEqual { negated, a, b, by },
+            (Exact, Equal | NotEqual) => JumpIfExactEqual { when: test == Equal, a, b, by },
             (Int, Equal | NotEqual) => JumpIfIntEqual { when: test == Equal, a, b, by },
-            (Int, Less) => JumpIfIntLess { negated, a, b, by },
-            (Int, LessOrEqual) => JumpIfIntLessOrEqual { negated, a, b, by },
-            (Int, Greater) => JumpIfIntGreater { negated, a, b, by },
-            (Int, GreaterOrEqual) => JumpIfIntGreaterOrEqual { negated, a, b, by },
+            (Int | Exact, Less) => JumpIfIntLess { negated, a, b, by },
+            (Int | Exact, LessOrEqual) => JumpIfIntLessOrEqual { negated, a, b, by },
+            (Int | Exact, Greater) => JumpIfIntGreater { negated, a, b, by },
+            (Int | Exact, GreaterOrEqual) => JumpIfIntGreaterOrEqual { negated, a, b, by },
         }
     }
 
@@ -83,7 +102,7 @@ impl Branch {
         match (self.numeric, self.comparison.is_equality()) {
             (_, false) => k.is_number(),
             (Float, true) => !k.as_float().is_some_and(f64::is_nan),
-            (Int, true) => k.as_object().is_none(),
+            (Int | Exact, true) => k.as_object().is_none(),
         }
     }
 
@@ -92,15 +111,16 @@ impl Branch {
         let when = test == Equal;
         match (self.numeric, test) {
             (Float, Equal | NotEqual) if k.is_number() => JumpIfFloatEqualK { when, a, by, k },
+            (Exact, Equal | NotEqual) => JumpIfExactEqualK { when, a, by, k },
             (_, Equal | NotEqual) => JumpIfSameK { when, a, by, k },
             (Float, Less) => JumpIfFloatLessK { negated, a, by, k },
             (Float, LessOrEqual) => JumpIfFloatLessOrEqualK { negated, a, by, k },
             (Float, Greater) => JumpIfFloatGreaterK { negated, a, by, k },
             (Float, GreaterOrEqual) => JumpIfFloatGreaterOrEqualK { negated, a, by, k },
-            (Int, Less) => JumpIfIntLessK { negated, a, by, k },
-            (Int, LessOrEqual) => JumpIfIntLessOrEqualK { negated, a, by, k },
-            (Int, Greater) => JumpIfIntGreaterK { negated, a, by, k },
-            (Int, GreaterOrEqual) => JumpIfIntGreaterOrEqualK { negated, a, by, k },
+            (Int | Exact, Less) => JumpIfIntLessK { negated, a, by, k },
+            (Int | Exact, LessOrEqual) => JumpIfIntLessOrEqualK { negated, a, by, k },
+            (Int | Exact, Greater) => JumpIfIntGreaterK { negated, a, by, k },
+            (Int | Exact, GreaterOrEqual) => JumpIfIntGreaterOrEqualK { negated, a, by, k },
         }
     }
 }
@@ -111,6 +131,7 @@ pub fn offset(instr: &mut Instr) -> &mut Offset {
     match instr {
         Call { by, .. } | Jump { by } | JumpIf { by, .. } | JumpIfTruthy { by, .. }
         | JumpIfSameK { by, .. } | JumpIfIntEqual { by, .. }
+        | JumpIfExactEqual { by, .. } | JumpIfExactEqualK { by, .. } | Spend { by, .. }
         | JumpIfFloatEqual { by, .. } | JumpIfFloatEqualK { by, .. }
         | JumpIfFloatLess { by, .. } | JumpIfFloatLessK { by, .. }
         | JumpIfFloatLessOrEqual { by, .. } | JumpIfFloatLessOrEqualK { by, .. }

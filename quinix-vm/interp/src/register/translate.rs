@@ -6,9 +6,10 @@
 //! refers to a register that has changed since it was pushed.
 
 use super::select::{self, Branch};
-use super::{Code, Instr, Offset, Reg, Unit};
+use super::{Code, Handler, Instr, Offset, Reg, Unit};
 use crate::Value;
-use crate::module::{Arithmetic, Comparison, Function, Label, NativeId, Numeric, Op, Origin};
+use crate::module::{Arithmetic, Comparison, Function, FunctionId, Label};
+use crate::module::{NativeId, Numeric, Op, Origin};
 use crate::verify::Heights;
 use std::cell::Cell;
 
@@ -32,13 +33,23 @@ pub fn function(
         jumps: Vec::new(),
         calls: Vec::new(),
     };
+    let mut catches = Vec::new();
     while let Some(&(op, origin)) = function.code.get(translator.next) {
         translator.next += 1;
+        if let Op::Catch(handler) = op {
+            catches.push((translator.code.instructions.len(), handler));
+        }
         if let Some(height) = heights.before[translator.next - 1] {
             translator.origin = origin;
             translator.live = (function.locals + height + 1).min(heights.frame_size) as u16;
             translator.op(op, height as usize);
         }
+    }
+    catches.extend((!catches.is_empty()).then_some((translator.code.instructions.len(), None)));
+    for (position, label) in catches {
+        let entry = label.map(|label| translator.labels[label.0 as usize] as u32);
+        let handler = entry.map(|entry| Handler { entry, caught: translator.home(0) });
+        translator.code.catches.push((position, handler));
     }
     for (position, label) in translator.jumps {
         translator.code.aim(position, translator.labels[label.0 as usize]);
@@ -75,6 +86,7 @@ impl Translator<'_> {
             Op::Constant(id) => self.stack.push(Operand::Constant(constants[id.0 as usize])),
             Op::Pop => self.truncate(height - 1),
             Op::Dup => self.stack.push(self.stack[height - 1]),
+            Op::Pick(depth) => self.stack.push(self.stack[height - 1 - depth as usize]),
             Op::Swap => {
                 self.settle_from(height - 2);
                 self.emit(Instr::Swap { a: self.home(height - 2), b: self.home(height - 1) });
@@ -99,7 +111,11 @@ impl Translator<'_> {
             Op::Arithmetic(numeric, operator) => self.arithmetic(numeric, operator),
             Op::Compare(numeric, comparison) => self.compare(numeric, comparison),
             Op::Negate => self.produce(|to, [a]| Instr::FloatNegate { to, a }),
-            Op::Not => self.produce(|to, [a]| Instr::Not { to, a }),
+            Op::RequireInt { signed, bits } => self.require_int(signed, bits),
+            Op::Not => match self.take_jump() {
+                Some((when, label)) => self.op(Op::JumpIf(!when, label), height),
+                None => self.produce(|to, [a]| Instr::Not { to, a }),
+            },
             Op::Truth => match self.take_jump() {
                 Some((when, label)) => {
                     self.jump(label, |[a]| Instr::JumpIfTruthy { when, a, by: Offset::default() });
@@ -109,6 +125,10 @@ impl Translator<'_> {
             Op::Index => match self.pop_constant(|_| true) {
                 Some(k) => self.produce(|to, [a]| Instr::IndexK { to, a, k }),
                 None => self.produce(|to, [a, b]| Instr::Index { to, a, b }),
+            },
+            Op::SetIndex => match self.pop_constant(|_| true) {
+                Some(k) => self.consume(|[collection, key]| Instr::SetIndexK { collection, key, k }),
+                None => self.consume(|[collection, key, a]| Instr::SetIndex { collection, key, a }),
             },
 
             Op::GetElement => match self.pop_constant(|_| true) {
@@ -138,6 +158,10 @@ impl Translator<'_> {
             Op::JumpIf(when, label) => {
                 self.jump(label, |[a]| Instr::JumpIf { when, a, by: Offset::default() });
             }
+            Op::Spend(cost, label) => {
+                self.jump(label, |[]| Instr::Spend { cost, by: Offset::default() });
+            }
+            Op::Catch(_) => {}
 
             Op::Closure(id) => {
                 let captures = self.unit.module.functions[id.0 as usize].captures as u16;
@@ -162,6 +186,7 @@ impl Translator<'_> {
                 self.emit(Instr::Return { a: window });
                 self.forget_stack();
             }
+            Op::TailCallTo(id) => self.tail_call_to(id),
             Op::CallNative(native, count) => self.call_native(native, count),
             Op::Return => {
                 self.emit(match self.stack.last() {
@@ -201,16 +226,39 @@ impl Translator<'_> {
 
     fn compare(&mut self, numeric: Numeric, comparison: Comparison) {
         let Some((when, label)) = self.take_jump() else {
-            return self.produce(|to, [a, b]| match numeric {
-                Numeric::Float => Instr::FloatCompare { comparison, to, a, b },
-                Numeric::Int => Instr::IntCompare { comparison, to, a, b },
-            });
+            return self.produce(|to, [a, b]| select::compare(numeric, comparison, to, a, b));
         };
         let branch = Branch { numeric, comparison, when };
         match self.pop_constant(|k| branch.accepts(k)) {
             Some(k) => self.jump(label, |[a]| branch.on_constant(a, k)),
             None => self.jump(label, |[a, b]| branch.on_registers(a, b)),
         }
+    }
+
+    fn require_int(&mut self, signed: bool, bits: u16) {
+        // Every pattern within 2^62 of 0 is a number.
+        let shift = bits.min(62 + u16::from(signed)) as u8;
+        let bias = u64::from(signed) << (shift - 1);
+        match self.stack[self.stack.len() - 1] {
+            Operand::Constant(k) if k.bits().wrapping_add(bias) >> shift == 0 => {}
+            _ => self.produce(|to, [a]| Instr::RequireInt { shift, to, a, bits, bias }),
+        }
+    }
+
+    /// The arguments move to the first registers, in order. One that would be overwritten before
+    /// its turn waits at home.
+    fn tail_call_to(&mut self, id: FunctionId) {
+        let count = self.unit.module.functions[id.0 as usize].parameters as usize;
+        let first = self.stack.len() - count;
+        for at in 0..count {
+            if matches!(self.stack[first + at], Operand::Register(it) if usize::from(it.0) < at) {
+                self.settle(first + at);
+            }
+        }
+        (0..count).for_each(|at| self.copy(Reg(at as u16), self.stack[first + at]));
+        self.calls.push((self.code.instructions.len(), self.unit.first_function + id.0));
+        self.emit(Instr::Jump { by: Offset::default() });
+        self.forget_stack();
     }
 
     fn call_native(&mut self, native: NativeId, count: u32) {

@@ -1,4 +1,4 @@
-//! Calls: frames and their limits, calls from Rust into bytecode, and unwinding.
+//! Calls: frames and their limits, and calls from Rust into bytecode.
 //!
 //! A call from bytecode to bytecode takes no host stack. One from Rust starts a new dispatch loop,
 //! and its frame returns to `Exit`.
@@ -65,7 +65,7 @@ impl<L: Language> Vm<'_, L> {
         let (caller, depth, window) = (self.ip, self.frames.len(), self.top());
         self.push_frame(Ip::at(&self.code, 0), window)?;
         self.place_arguments(window, first, rest);
-        let outcome = self.dispatch(entry).map_err(|error| self.unwind(error, depth));
+        let outcome = self.dispatch(entry).or_else(|error| self.recover(error, depth));
         self.ip = caller;
         outcome.map(|()| self.stack[window])
     }
@@ -103,7 +103,7 @@ impl<L: Language> Vm<'_, L> {
         if depth == self.frames.capacity() {
             self.frames.reserve_exact(depth.max(64).min(L::MAX_CALL_DEPTH - depth));
         }
-        self.memory.check_size(window as u64)?;
+        self.memory.check_size(window as u64 + self.parked.words())?;
         let needed = window + self.code.max_frame + STACK_SLACK;
         self.stack.resize(needed.max(self.stack.len()), Value::NIL);
         Ok(())
@@ -174,20 +174,5 @@ impl<L: Language> Vm<'_, L> {
                 Ok(entry)
             }
         }
-    }
-
-    /// Abandons the calls above `depth`, noting each in the error's trace.
-    #[cold]
-    fn unwind(&mut self, mut error: Error, depth: usize) -> Error {
-        if error.kind() != ErrorKind::Unwind {
-            let callers = self.frames[depth + 1..].iter().rev().map(|frame| frame.ip);
-            for ip in std::iter::once(self.ip).chain(callers) {
-                let position = ip.last_fetched(&self.code);
-                error.add_call(&self.code.function_at(position).name, self.code.origins[position]);
-            }
-        }
-        self.base = self.frames[depth].base;
-        self.frames.truncate(depth);
-        error
     }
 }

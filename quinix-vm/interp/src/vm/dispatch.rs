@@ -5,7 +5,7 @@ use super::raw::{Ip, Registers, float_to_index};
 use super::slow::floats_are_equal;
 use crate::module::Arithmetic::{self, Add, Divide, Multiply, Remainder, Subtract};
 use crate::module::Comparison::{Equal, Greater, GreaterOrEqual, Less, LessOrEqual};
-use crate::module::Numeric::{Float, Int};
+use crate::module::Numeric::{Exact, Float, Int};
 use crate::register::{Instr, Reg};
 use crate::{Kind, Language, Object, Operator, Result, Value};
 use std::hint::cold_path;
@@ -82,6 +82,24 @@ impl<L: Language> Vm<'_, L> {
                 int!($op, $to, $a, $b => on_ints($op, $a.as_int(), $b.as_int()))
             };
         }
+        macro_rules! exact {
+            ($op:expr, $to:expr, $a:expr, k = $k:expr $(, $swapped:expr)?) => {{
+                let k = Some($k.bits() as i64);
+                int!($op, $to, $a, $k => exactly($op, $a.as_int(), k) $(, $swapped)?)
+            }};
+            ($op:expr, $to:expr, $a:expr, $b:expr) => {
+                int!($op, $to, $a, $b => exactly($op, $a.as_int(), $b.as_int()))
+            };
+        }
+        macro_rules! exactly_equal {
+            ($a:expr, $b:expr) => {
+                if $a.as_object().is_none() && $b.as_object().is_none() {
+                    $a == $b
+                } else {
+                    outside!(self.compare((Exact, Equal, false), $a, $b))
+                }
+            };
+        }
         macro_rules! jump_if_floats {
             ($a:expr, $test:tt, $b:expr, $by:expr, $comparison:expr, $negated:expr) => {{
                 let (a, b) = ($a.float_or_nan(), $b.float_or_nan());
@@ -110,6 +128,13 @@ impl<L: Language> Vm<'_, L> {
                 match L::quick_index(&self.memory, $a, $b) {
                     Some(element) => r.set($to, element),
                     None => set_new!($to, outside!(self.operate(Operator::Index, $a, $b))),
+                }
+            };
+        }
+        macro_rules! set_index {
+            ($collection:expr, $key:expr, $value:expr) => {
+                if !L::quick_set_index(&self.host, &mut self.memory, $collection, $key, $value) {
+                    outside!(self.set_index($collection, $key, $value));
                 }
             };
         }
@@ -242,6 +267,31 @@ impl<L: Language> Vm<'_, L> {
                     r.set(to, holds.into());
                 }
 
+                Instr::ExactAdd { to, a, b } => exact!(Add, to, r.get(a), r.get(b)),
+                Instr::ExactSubtract { to, a, b } => exact!(Subtract, to, r.get(a), r.get(b)),
+                Instr::ExactMultiply { to, a, b } => exact!(Multiply, to, r.get(a), r.get(b)),
+                Instr::ExactDivide { to, a, b } => exact!(Divide, to, r.get(a), r.get(b)),
+                Instr::ExactRemainder { to, a, b } => exact!(Remainder, to, r.get(a), r.get(b)),
+                Instr::ExactAddK { swapped, to, a, k } => exact!(Add, to, r.get(a), k = k, swapped),
+                Instr::ExactSubtractK { to, a, k } => exact!(Subtract, to, r.get(a), k = k),
+                Instr::ExactMultiplyK { swapped, to, a, k } => {
+                    exact!(Multiply, to, r.get(a), k = k, swapped);
+                }
+                Instr::ExactDivideK { to, a, k } => exact!(Divide, to, r.get(a), k = k),
+                Instr::ExactRemainderK { to, a, k } => exact!(Remainder, to, r.get(a), k = k),
+                Instr::ExactEqual { when, to, a, b } => {
+                    let equal = exactly_equal!(r.get(a), r.get(b));
+                    r.set(to, (equal == when).into());
+                }
+                Instr::RequireInt { shift, to, a, bits, bias } => {
+                    let value = r.get(a);
+                    if value.bits().wrapping_add(bias) >> (shift % 64) != 0 {
+                        cold_path();
+                        check!(L::require_int(self, value, bias != 0, bits));
+                    }
+                    r.set(to, value);
+                }
+
                 Instr::Not { to, a } => match r.get(a).as_bool() {
                     Some(truth) => r.set(to, (!truth).into()),
                     None => check!(Err(self.expected("a boolean", r.get(a)))),
@@ -249,6 +299,12 @@ impl<L: Language> Vm<'_, L> {
                 Instr::Truth { to, a } => r.set(to, L::is_truthy(&self.memory, r.get(a)).into()),
                 Instr::Index { to, a, b } => index!(to, r.get(a), r.get(b)),
                 Instr::IndexK { to, a, k } => index!(to, r.get(a), k),
+                Instr::SetIndex { collection, key, a } => {
+                    set_index!(r.get(collection), r.get(key), r.get(a));
+                }
+                Instr::SetIndexK { collection, key, k } => {
+                    set_index!(r.get(collection), r.get(key), k);
+                }
 
                 Instr::GetElement { to, array, index } => {
                     let (array, index) = element!(r.get(array), r.float(index));
@@ -367,6 +423,21 @@ impl<L: Language> Vm<'_, L> {
                 Instr::JumpIfIntGreaterOrEqualK { negated, a, by, k } => {
                     jump_if_ints!(r.get(a), >=, k, by, GreaterOrEqual, negated);
                 }
+                Instr::JumpIfExactEqual { when, a, b, by } => {
+                    let equal = exactly_equal!(r.get(a), r.get(b));
+                    ip.jump_if(equal == when, by);
+                }
+                Instr::JumpIfExactEqualK { when, a, by, k } => {
+                    let equal = exactly_equal!(r.get(a), k);
+                    ip.jump_if(equal == when, by);
+                }
+                Instr::Spend { cost, by } => match self.budget.checked_sub(cost.into()) {
+                    Some(left) => self.budget = left,
+                    None => {
+                        cold_path();
+                        ip.jump(by);
+                    }
+                },
 
                 Instr::Closure { to, window, captures, function } => {
                     set_new!(to, self.new_closure(function, window, captures));
@@ -415,6 +486,11 @@ impl<L: Language> Vm<'_, L> {
 #[inline(always)]
 fn on_ints(operator: Arithmetic, a: Option<i64>, b: Option<i64>) -> Option<Value> {
     Value::int(operator.on_ints(a?, b?)?)
+}
+
+#[inline(always)]
+fn exactly(operator: Arithmetic, a: Option<i64>, b: Option<i64>) -> Option<Value> {
+    Value::int(operator.exactly(a?, b?)?)
 }
 
 /// Whether these two are equal under [`Int`] just if they are identical.

@@ -1,15 +1,20 @@
 //! The machine's state, and the ways into it from Rust: loading, calling and rooting.
 
 mod calls;
+mod coroutines;
 mod dispatch;
 mod raw;
 mod slow;
+mod unwind;
+
+pub use coroutines::{Coroutine, Resumed};
 
 use crate::module::{FunctionId, Module};
-use crate::register::Code;
+use crate::register::{Code, MAX_OPERATIONS};
 use crate::verify::verify;
 use crate::{Error, Language, Memory, Options, Result, Value};
 use calls::Frame;
+use coroutines::Parked;
 use raw::Ip;
 use std::cell::Cell;
 use std::rc::Rc;
@@ -18,7 +23,7 @@ use std::rc::Rc;
 const HOST_STACK_BYTES: usize = 256 << 20;
 /// What is left of it for native functions when calls are refused.
 const HOST_STACK_MARGIN: usize = 1 << 20;
-/// Under stress, a stack of more calls than this is scanned again only after an allocation.
+/// Under stress, more calls or coroutines than this are scanned again only after an allocation.
 const DEEP_STACK_CALLS: usize = 1000;
 
 /// Runs `work` on a host stack of 256 MiB, for a compiler that recurses over a syntax tree.
@@ -55,8 +60,12 @@ pub struct Vm<'host, L: Language> {
     /// Values that a native function keeps alive across safepoints. It only adds to the end, and
     /// what it leaves there is dropped when it returns.
     pub held: Vec<Value>,
+    /// What [`Op::Spend`](crate::module::Op::Spend) may still take.
+    pub budget: u64,
     roots: Vec<Rc<Cell<Value>>>,
     code: Code,
+    /// How many operations `code` was made from.
+    operations: usize,
     constants: Vec<Value>,
     globals: Vec<Value>,
     global_names: Vec<String>,
@@ -68,6 +77,7 @@ pub struct Vm<'host, L: Language> {
     base: usize,
     /// The running call's place, as of the last time that it left the dispatch loop.
     ip: Ip,
+    parked: Parked,
     /// The address below which the host stack must not grow.
     host_stack_floor: usize,
     /// The heap's count of allocated words when the last collection ended.
@@ -81,6 +91,9 @@ impl<'host, L: Language> Vm<'host, L> {
             host,
             memory: Memory::new(options)?,
             held: Vec::new(),
+            budget: 0,
+            operations: 0,
+            parked: Parked::default(),
             roots: Vec::new(),
             constants: Vec::new(),
             globals: Vec::new(),
@@ -98,9 +111,12 @@ impl<'host, L: Language> Vm<'host, L> {
     /// Verifies and translates a module. Globals that it adds start unset.
     ///
     /// # Panics
-    /// If the `Vm` is running.
+    /// If the `Vm` is running, or has a suspended coroutine.
     pub fn load(&mut self, module: &Module) -> Result<Loaded> {
-        assert!(self.frames.is_empty(), "a module cannot be loaded during a run");
+        let added: usize = module.functions.iter().map(|function| function.code.len()).sum();
+        if self.operations + added > MAX_OPERATIONS {
+            return Err(Error::fault("a program is limited to 33,554,432 operations"));
+        }
         let heights = module.functions.iter().map(|function| verify::<L>(module, function));
         let heights = heights.collect::<std::result::Result<Vec<_>, _>>();
         let heights = heights.map_err(|error| Error::fault(error.to_string()))?;
@@ -114,6 +130,9 @@ impl<'host, L: Language> Vm<'host, L> {
         self.global_names.extend(module.globals.iter().skip(self.globals.len()).cloned());
         self.globals.resize(self.global_names.len(), Value::UNSET);
 
+        let is_idle = self.frames.is_empty() && self.parked.count() == 0;
+        assert!(is_idle, "a module cannot be loaded during a run");
+        self.operations += added;
         let loaded = Loaded { first_function: self.code.functions.len() as u32 };
         self.code.append(module, &heights, &self.constants[first_constant..]);
         // The code may have moved.
@@ -123,11 +142,7 @@ impl<'host, L: Language> Vm<'host, L> {
 
     /// Calls a function that has no parameters. The result stays alive until the next safepoint.
     pub fn run(&mut self, module: Loaded, function: FunctionId) -> Result<Value> {
-        let function = &self.code.functions[(module.first_function + function.0) as usize];
-        if function.parameters != 0 {
-            return Err(Error::fault(format!("`{}` needs arguments", function.name)));
-        }
-        let entry = Ip::at(&self.code, function.entry);
+        let entry = self.entry(module, function, 0)?;
         with_deep_stack(|| {
             let floor = calls::host_stack_pointer() - HOST_STACK_BYTES + HOST_STACK_MARGIN;
             let outer_floor = std::mem::replace(&mut self.host_stack_floor, floor);
@@ -135,6 +150,15 @@ impl<'host, L: Language> Vm<'host, L> {
             self.host_stack_floor = outer_floor;
             result
         })
+    }
+
+    fn entry(&self, module: Loaded, function: FunctionId, arguments: usize) -> Result<Ip> {
+        let function = &self.code.functions[(module.first_function + function.0) as usize];
+        if function.parameters as usize != arguments {
+            let (name, parameters) = (&function.name, function.parameters);
+            return Err(Error::fault(format!("`{name}` needs {parameters} arguments")));
+        }
+        Ok(Ip::at(&self.code, function.entry))
     }
 
     /// The name and value of each global, by number.
@@ -175,11 +199,21 @@ impl<'host, L: Language> Vm<'host, L> {
         if self.memory.collection_is_due() { self.collect() } else { Ok(()) }
     }
 
+    /// Collects garbage if it is time to. From now on no other safepoint does, so allocating more
+    /// than the heap's limit between two calls of this is an error.
+    pub fn collect_only_here(&mut self) -> Result<()> {
+        self.memory.allow_collection();
+        let outcome = self.safepoint();
+        self.memory.forbid_collection();
+        outcome
+    }
+
     #[cold]
     fn collect(&mut self) -> Result<()> {
+        self.memory.require_collection_allowed()?;
         // Otherwise a recursion with a safepoint in each call would take quadratic time.
         let is_unchanged = self.memory.allocated_words() == self.allocated_at_collection;
-        if is_unchanged && self.frames.len() > DEEP_STACK_CALLS {
+        if is_unchanged && self.frames.len() + self.parked.count() > DEEP_STACK_CALLS {
             return Ok(());
         }
 
@@ -191,7 +225,8 @@ impl<'host, L: Language> Vm<'host, L> {
         self.forget_dropped_roots();
         let roots: Vec<Value> = self.roots.iter().map(|root| root.get()).collect();
         let registers = &self.stack[..top];
-        let all = [registers, &self.held, &roots, &self.globals, &self.constants];
+        let mut all = vec![registers, &self.held, &roots, &self.globals, &self.constants];
+        all.extend(self.parked.stacks());
         let outcome = self.memory.collect(&all);
         self.allocated_at_collection = self.memory.allocated_words();
         outcome

@@ -9,12 +9,12 @@ use crate::register::{Code, Instr, Offset, Reg};
 use crate::{Language, Value};
 
 /// Points at an instruction of the [`Code`] of a running `Vm`, or just past one.
-/// Code does not change while a `Vm` runs: `Vm::load` refuses.
+/// Code does not change while a `Vm` runs or has a coroutine: `Vm::load` refuses.
 #[derive(Clone, Copy)]
 pub(super) struct Ip(*const Instr);
 
 impl Ip {
-    /// `position` is 0 or a function's entry; or it is 1, and nothing is fetched.
+    /// `position` is 0, or the entry of a function or a handler; or it is 1, and nothing is fetched.
     #[inline(always)]
     pub fn at(code: &Code, position: u32) -> Self {
         Self(code.instructions.as_ptr().wrapping_add(position as usize))

@@ -24,12 +24,14 @@ impl<L: Language> Vm<'_, L> {
             Operator::Index => format!("cannot index {a} by {b}"),
             _ => format!("cannot apply `{}` to {a} and {b}", operator.symbol()),
         })
+        .with_code("type")
     }
 
     /// The error for a value of the wrong sort. `wanted` is like "a string".
     #[cold]
     pub fn expected(&self, wanted: &str, found: Value) -> Error {
-        Error::fault(format!("expected {wanted}, found {}", L::describe(&self.memory, found)))
+        let found = L::describe(&self.memory, found);
+        Error::fault(format!("expected {wanted}, found {found}")).with_code("type")
     }
 
     #[cold]
@@ -45,6 +47,12 @@ impl<L: Language> Vm<'_, L> {
     #[inline(never)]
     pub(super) fn operate(&mut self, operator: Operator, a: Value, b: Value) -> Result<Value> {
         self.scope(|vm| L::operate(vm, operator, a, b))
+    }
+
+    #[inline(never)]
+    pub(super) fn set_index(&mut self, collection: Value, key: Value, value: Value) -> Result<()> {
+        self.scope(|vm| L::set_index(vm, collection, key, value))?;
+        self.safepoint()
     }
 
     #[cold]
@@ -135,5 +143,5 @@ impl<L: Language> Vm<'_, L> {
 }
 
 fn unset(variable: &str) -> Error {
-    Error::fault(format!("`{variable}` has no value here"))
+    Error::fault(format!("`{variable}` has no value here")).with_code("undefined")
 }
