@@ -5,6 +5,7 @@ cycles   the cycles of the original compiler's images over those of ours; exact
 native   our time over that of each program's C twin under `gcc -O2`, and under QEMU if installed
 compile  how fast `-O2` compiles, and how its time and memory grow with the source
 quartz   our time over that of each program's twin on Lua 5.4
+twins    the time of Quorlin and Prometeu programs over that of their Quartz twins; the bootstrap; start-up
 santa    Blitzen's time over ours; Blitzen's is recorded as a multiple of Lua's on quartz/sort.lua
 
 A time is of the whole process, and is the least of several runs taken in turn with its rivals'.
@@ -183,6 +184,36 @@ def quartz(bench: Bench) -> list[Series]:
     return []
 
 
+def twins(bench: Bench) -> list[Series]:
+    suffixes = {"quorlin": "ql", "prometeu": "pasm"}
+    series = [Series(f"time, {language} / quartz", {}) for language in suffixes]
+    for name in ("calls", "sieve"):
+        original = HERE / "quartz" / f"{name}.qz"
+        expected = subprocess.check_output([bench.quinix, "run", original], text=True).strip()
+        for column, (language, suffix) in zip(series, suffixes.items()):
+            twin = HERE / language / f"{name}.{suffix}"
+            unit, ours = bench.race([bench.run_command(original), bench.run_command(twin)])
+            bench.report(expected)
+            column.values[name] = ours.seconds / unit.seconds
+    show(series)
+    bootstrap(bench)
+    for suffix in ("qbc", "pbc"):
+        (hello,) = bench.race([[bench.quinix, "run", HERE.parent / "tests/e2e/formats" / f"hello.{suffix}"]])
+        print(f"hello.{suffix} runs in {hello.seconds * 1e3:.1f} ms")
+    return []
+
+
+def bootstrap(bench: Bench) -> None:
+    source = shutil.copy(HERE.parent / "stdlib/quorlin/compiler.ql", bench.scratch)
+    first, second = bench.scratch / "1.qbc", bench.scratch / "2.qbc"
+    subprocess.run([bench.quinix, "run", source, "--", source, first], check=True)
+    (cost,) = bench.race([[bench.quinix, "run", first, "--", source, second]])
+    again: Command = [bench.quinix, "run", "--stats", first, "--", source, second]
+    stats = subprocess.run(again, check=True, capture_output=True, text=True).stderr
+    pause = next(line for line in stats.splitlines() if line.startswith("longest pause"))
+    print(f"the Quorlin compiler compiles itself in {cost.seconds * 1e3:.0f} ms; {pause}")
+
+
 def santa(bench: Bench) -> list[Series]:
     faster, memory = Series("time, Blitzen / ours", {}), Series("peak memory, MB", {})
     (unit,) = bench.race([["lua5.4", HERE / "quartz" / "sort.lua"]])
@@ -202,6 +233,7 @@ def main() -> None:
         "native": native,
         "compile": compile_speed,
         "quartz": quartz,
+        "twins": twins,
         "santa": santa,
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)

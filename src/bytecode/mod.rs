@@ -1,6 +1,7 @@
 //! The commands for programs that run on the interpreter.
 
 mod output;
+mod prometeu;
 pub mod qll;
 mod quartz;
 mod quorlin;
@@ -8,10 +9,12 @@ mod santa;
 
 use crate::args::{BuildArgs, CheckArgs, DisasmArgs, RunArgs};
 use crate::files;
-use crate::outcome::{self, Failure, Outcome, Status};
+use crate::outcome::{Failure, Outcome, Status};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use output::Output;
 use quinix_diagnostics::Sources;
 use quinix_interp::{Error, Options, Stats};
+use quinix_prometeu::Capability;
 use std::ffi::OsString;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -22,7 +25,7 @@ pub enum Command {
     /// Run the tests of a santa-lang solution
     Test(santa::TestArgs),
     /// Evaluate santa-lang as it is typed
-    Repl(BytecodeFlags),
+    Repl(HeapFlags),
     /// Run santa-lang with Blitzen's flags and output formats
     #[command(disable_help_flag = true)]
     Santa {
@@ -34,6 +37,28 @@ pub enum Command {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Interpreter")]
 pub struct BytecodeFlags {
+    #[command(flatten)]
+    heap: HeapFlags,
+    /// Make Prometeu's system calls of this group trap
+    #[arg(long, value_name = "CAPABILITY", value_parser = capability())]
+    deny: Vec<Capability>,
+}
+
+impl BytecodeFlags {
+    fn options(&self) -> Options {
+        self.heap.options()
+    }
+}
+
+fn capability() -> impl TypedValueParser<Value = Capability> {
+    let all = || Capability::ALL.iter().copied();
+    PossibleValuesParser::new(all().map(Capability::name))
+        .try_map(move |name| all().find(|it| it.name() == name).ok_or("unknown capability"))
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Interpreter")]
+pub struct HeapFlags {
     /// Stop when the live objects exceed SIZE bytes; K, M or G may follow [default: 4G]
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     max_heap: Option<u64>,
@@ -42,7 +67,7 @@ pub struct BytecodeFlags {
     gc_stress: bool,
 }
 
-impl BytecodeFlags {
+impl HeapFlags {
     fn options(&self) -> Options {
         let mut options = Options::default();
         options.max_heap = self.max_heap.unwrap_or(options.max_heap);
@@ -66,6 +91,7 @@ fn parse_size(text: &str) -> Result<u64, &'static str> {
 
 #[derive(Clone, Copy)]
 enum Language {
+    Prometeu,
     Quartz,
     Quorlin,
     Santa,
@@ -73,6 +99,7 @@ enum Language {
 
 fn language_of(path: &Path) -> Option<Language> {
     match files::extension(path).as_str() {
+        "pasm" | "pbc" => Some(Language::Prometeu),
         "qz" | "zirc" => Some(Language::Quartz),
         "ql" | "qbc" => Some(Language::Quorlin),
         "santa" => Some(Language::Santa),
@@ -106,14 +133,18 @@ pub fn execute(command: Command) -> Result<ExitCode, Failure> {
 }
 
 pub fn run(args: &RunArgs) -> Result<Outcome, Failure> {
-    let is_quorlin = matches!(program_file(&args.files), Ok((Language::Quorlin, _)));
-    if !args.arguments.is_empty() && !is_quorlin {
+    let language = args.files.iter().find_map(|file| language_of(file));
+    if !args.bytecode.deny.is_empty() && !matches!(language, Some(Language::Prometeu)) {
+        return Err(Failure::new("only Prometeu has capabilities for `--deny` to take away"));
+    }
+    if !args.arguments.is_empty() && !matches!(language, Some(Language::Quorlin)) {
         return Err(Failure::new("on the interpreter, only Quorlin takes arguments after `--`"));
     }
     if !handles(&args.files) {
         return qll::run(args);
     }
     match program_file(&args.files)? {
+        (Language::Prometeu, file) => prometeu::run(file, args),
         (Language::Quartz, file) => quartz::run(file, args),
         (Language::Quorlin, file) => quorlin::run(file, args),
         (Language::Santa, file) => santa::run(file, args),
@@ -123,6 +154,7 @@ pub fn run(args: &RunArgs) -> Result<Outcome, Failure> {
 pub fn build(args: &BuildArgs) -> Result<(), Failure> {
     files::refuse_to_replace_input(&args.output, &args.files)?;
     match program_file(&args.files)? {
+        (Language::Prometeu, file) => prometeu::build(file, &args.output),
         (Language::Quartz, file) => quartz::build(file, &args.output),
         (Language::Quorlin, file) => quorlin::build(file, &args.output),
         (Language::Santa, file) => {
@@ -133,6 +165,7 @@ pub fn build(args: &BuildArgs) -> Result<(), Failure> {
 
 pub fn check(args: &CheckArgs) -> Result<(), Failure> {
     match program_file(&args.files)? {
+        (Language::Prometeu, file) => prometeu::load(file).map(drop),
         (Language::Quartz, file) => quartz::load(file).map(drop),
         (Language::Quorlin, file) => quorlin::load(file).map(drop),
         (Language::Santa, file) => santa::load(file).map(drop),
@@ -141,6 +174,7 @@ pub fn check(args: &CheckArgs) -> Result<(), Failure> {
 
 pub fn disasm(args: &DisasmArgs) -> Result<(), Failure> {
     files::print(&match program_file(std::slice::from_ref(&args.file))? {
+        (Language::Prometeu, file) => prometeu::load(file)?.0.to_string(),
         (Language::Quartz, file) => quartz::load(file)?.0.to_string(),
         (Language::Quorlin, file) => quorlin::load(file)?.0.to_string(),
         (Language::Santa, file) => {
@@ -149,25 +183,28 @@ pub fn disasm(args: &DisasmArgs) -> Result<(), Failure> {
     })
 }
 
-/// Prints a program's value, unless it is nil or goes to the report.
-fn show_value(output: &mut Output, value: &str, args: &RunArgs) {
-    if args.report.is_none() && value != "nil" {
+/// Prints a program's value, unless it goes to the report or is the language's word for `nothing`.
+fn show_value(output: &mut Output, value: &str, nothing: &str, args: &RunArgs) {
+    if args.report.is_none() && value != nothing {
         output.line(value);
     }
 }
 
+/// The value for the report, or why there is none.
+type Ended = Result<serde_json::Value, (Status, Failure)>;
+
+fn ended(result: Result<impl Into<serde_json::Value>, Error>, sources: &Sources) -> Ended {
+    let trap = |error: Error| (Status::Trap, Failure::of(&[error.to_diagnostic(sources)], sources));
+    result.map(Into::into).map_err(trap)
+}
+
 /// Ends a run: flushes its output, and shows its error and statistics.
-fn conclude(
-    result: Result<serde_json::Value, Error>,
-    stats: Option<Stats>,
-    output: Output,
-    sources: &Sources,
-) -> Outcome {
+fn conclude(result: Ended, stats: Option<Stats>, output: Output) -> Outcome {
     let outcome = match (output.finish(), result) {
         (Ok(()), Ok(value)) => Outcome { result: Some(value), ..Outcome::new(Status::Ok, 0) },
-        (Ok(()), Err(error)) => {
-            outcome::show(&[error.to_diagnostic(sources)], sources);
-            Outcome::new(Status::Trap, 1)
+        (Ok(()), Err((status, failure))) => {
+            failure.print();
+            Outcome::new(status, 1)
         }
         (Err(failure), _) => {
             failure.iter().for_each(Failure::print);

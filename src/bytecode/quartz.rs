@@ -1,6 +1,6 @@
 //! Quartz sources and Zircon files.
 
-use super::{Output, conclude, show_value};
+use super::{Output, conclude, ended, show_value};
 use crate::args::RunArgs;
 use crate::files;
 use crate::outcome::{Failure, Outcome};
@@ -26,9 +26,9 @@ pub fn run(path: &Path, args: &RunArgs) -> Result<Outcome, Failure> {
     let run = program.run(&mut output, &args.bytecode.options());
     let run = run.map_err(|error| files::cannot("run", path, error))?;
     if let Ok(value) = &run.result {
-        show_value(&mut output, value, args);
+        show_value(&mut output, value, "nil", args);
     }
-    Ok(conclude(run.result.map(Into::into), args.stats.then_some(run.stats), output, &sources))
+    Ok(conclude(ended(run.result, &sources), args.stats.then_some(run.stats), output))
 }
 
 pub fn build(path: &Path, output: &Path) -> Result<(), Failure> {

@@ -1,6 +1,6 @@
 //! Quorlin sources and `.qbc` files.
 
-use super::{Output, conclude, show_value};
+use super::{Output, conclude, ended, show_value};
 use crate::args::RunArgs;
 use crate::files;
 use crate::machine::folder::Folders;
@@ -79,10 +79,10 @@ pub fn run(path: &Path, args: &RunArgs) -> Result<Outcome, Failure> {
     let mut output = Output::new();
     let run = program.run(&mut process, &mut output, &args.bytecode.options());
     let run = run.map_err(|error| files::cannot("run", path, error))?;
-    if let Some(value) = run.result.as_ref().ok().filter(|&value| value != "()") {
-        show_value(&mut output, value, args);
+    if let Ok(value) = &run.result {
+        show_value(&mut output, value, "()", args);
     }
-    Ok(conclude(run.result.map(Into::into), args.stats.then_some(run.stats), output, &sources))
+    Ok(conclude(ended(run.result, &sources), args.stats.then_some(run.stats), output))
 }
 
 pub fn build(path: &Path, output: &Path) -> Result<(), Failure> {

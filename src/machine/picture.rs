@@ -5,8 +5,23 @@ use crate::outcome::Failure;
 use quinix_machine::Frame;
 use std::path::Path;
 
+/// Each pixel is `0xRRGGBB`. They go row by row from the top left.
+#[derive(Clone, Copy)]
+pub struct Picture<'a> {
+    pub width: u32,
+    pub height: u32,
+    pub pixels: &'a [u32],
+}
+
+impl<'a> From<Frame<'a>> for Picture<'a> {
+    fn from(frame: Frame<'a>) -> Self {
+        Self { width: frame.width, height: frame.height, pixels: frame.pixels }
+    }
+}
+
 /// As PNG if that is the extension, and otherwise as binary PPM.
-pub fn write(path: &Path, frame: Frame) -> Result<(), Failure> {
+pub fn write<'a>(path: &Path, frame: impl Into<Picture<'a>>) -> Result<(), Failure> {
+    let frame = frame.into();
     let rgb = frame.pixels.iter().flat_map(|pixel| pixel.to_be_bytes().into_iter().skip(1));
     if files::extension(path) != "png" {
         let header = format!("P6\n{} {}\n255\n", frame.width, frame.height);
@@ -20,7 +35,7 @@ pub fn write(path: &Path, frame: Frame) -> Result<(), Failure> {
     files::write(path, &png.map_err(|error| files::cannot("write", path, error))?)
 }
 
-fn encode_png(frame: Frame, rgb: &[u8]) -> Result<Vec<u8>, png::EncodingError> {
+fn encode_png(frame: Picture, rgb: &[u8]) -> Result<Vec<u8>, png::EncodingError> {
     let mut bytes = Vec::new();
     let mut encoder = png::Encoder::new(&mut bytes, frame.width, frame.height);
     encoder.set_color(png::ColorType::Rgb);

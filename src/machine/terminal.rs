@@ -15,7 +15,6 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 const SECTOR_BYTES: u64 = 512;
-const DEFAULT_SCALE: u32 = 2;
 
 pub struct Terminal {
     /// Whether each fault gets a line on standard error, even if the guest handles it.
@@ -45,7 +44,7 @@ impl Terminal {
             folders.allow(folder).map_err(|error| files::cannot("allow", folder, error))?;
         }
         let (disk, disk_sectors) = flags.disk.as_deref().map(open_disk).transpose()?.unzip();
-        let scale = common.display_scale.unwrap_or(DEFAULT_SCALE);
+        let scale = common.display_scale.unwrap_or(window::DEFAULT_SCALE);
         let window_size = common.display.filter(|_| common.display_file.is_none());
 
         let mut config = Config::default();

@@ -1,5 +1,6 @@
 //! The display's window, its keys, and the pacing of virtual time to real time.
 
+use super::picture::Picture;
 use crate::outcome::Failure;
 use minifb::{InputCallback, ScaleMode, WindowOptions};
 use quinix_machine::{CYCLES_PER_MILLISECOND, Frame, Key, Keys};
@@ -7,6 +8,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
+pub const DEFAULT_SCALE: u32 = 2;
 /// However often the guest flips, the window is drawn no more often than this.
 const FRAME_TIME: Duration = Duration::from_millis(8);
 /// How often a window with nothing new to show answers the window system.
@@ -22,7 +24,7 @@ pub struct Window {
     has_new_frame: bool,
     last_drawn: Instant,
     pressed: Pressed,
-    /// The real time of the guest's cycle 0.
+    /// The real time of the guest's start.
     epoch: Instant,
 }
 
@@ -76,19 +78,22 @@ impl Window {
     }
 
     pub fn show(&mut self, frame: Frame) -> Keys {
-        if !frame.pixels.is_empty() {
-            frame.pixels.clone_into(&mut self.pixels);
-            self.size = (frame.width as usize, frame.height as usize);
+        self.draw(frame.into());
+        self.keys().collect()
+    }
+
+    pub fn draw(&mut self, picture: Picture) {
+        if !picture.pixels.is_empty() {
+            picture.pixels.clone_into(&mut self.pixels);
+            self.size = (picture.width as usize, picture.height as usize);
             self.has_new_frame = true;
         }
         self.refresh();
-        self.pressed
-            .0
-            .take()
-            .into_iter()
-            .chain(self.window.get_keys())
-            .filter_map(translate)
-            .collect()
+    }
+
+    /// Those that are held, or were pressed since the last call.
+    pub fn keys(&mut self) -> impl Iterator<Item = Key> + use<> {
+        self.pressed.0.take().into_iter().chain(self.window.get_keys()).filter_map(translate)
     }
 
     /// Draws the latest frame and reads the window's events, if it is time to.
@@ -105,11 +110,20 @@ impl Window {
 
     /// Sleeps until real time has caught up with the guest's.
     pub fn keep_pace(&mut self, cycles: u64) {
-        let virtual_time = Duration::from_millis(cycles / CYCLES_PER_MILLISECOND);
-        let real_time = self.epoch.elapsed();
-        self.epoch += real_time.saturating_sub(virtual_time + MAX_LAG);
-        std::thread::sleep(virtual_time.saturating_sub(real_time));
-        self.refresh();
+        self.wait_until(Duration::from_millis(cycles / CYCLES_PER_MILLISECOND));
+    }
+
+    /// The same, for a guest that has run for `virtual_time`. Closing the window ends the wait.
+    pub fn wait_until(&mut self, virtual_time: Duration) {
+        self.epoch += self.epoch.elapsed().saturating_sub(virtual_time + MAX_LAG);
+        loop {
+            let ahead = virtual_time.saturating_sub(self.epoch.elapsed());
+            std::thread::sleep(ahead.min(IDLE_TIME));
+            self.refresh();
+            if ahead <= IDLE_TIME || !self.is_open() {
+                return;
+            }
+        }
     }
 }
 

@@ -6,7 +6,7 @@ use crate::Ending;
 use crate::arithmetic::{self, OPERATORS};
 use qllc::typed::BinaryOp;
 use quinix_asm::IMAGE_BASE;
-use quinix_interp::module::Op;
+use quinix_interp::module::{Numeric, Op};
 use quinix_interp::{
     Error, ErrorKind, Kind, Language, Memory, Native, NativeFn, Result, Root, Value,
 };
@@ -145,6 +145,7 @@ impl Helper {
 impl Language for Qll {
     type Host<'a> = State<'a>;
 
+    const NUMERICS: &'static [Numeric] = &[Numeric::Int];
     const NATIVES: &'static [Native<Self>] = NATIVES;
 
     fn describe(_memory: &Memory, _value: Value) -> &'static str {

@@ -23,6 +23,8 @@ pub enum ErrorKind {
     Unwind,
     /// No mistake: a native function is suspending the coroutine that called it.
     Suspend,
+    /// The run has reached [`Options::max_steps`](crate::Options::max_steps).
+    StepLimit,
 }
 
 /// A call that was active when an error arose.
@@ -114,7 +116,12 @@ impl Error {
         match trace.last_mut() {
             _ if is_full => *untraced_calls += 1,
             Some(last) if last.origin == origin && last.function == *name => last.count += 1,
-            _ => trace.push(TraceEntry { function: name.clone(), origin, file: file.clone(), count: 1 }),
+            _ => trace.push(TraceEntry {
+                function: name.clone(),
+                origin,
+                file: file.clone(),
+                count: 1,
+            }),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! What a language brings to the interpreter.
 
-use crate::module::{Arithmetic, Comparison, Constant};
+use crate::module::{Arithmetic, Comparison, Constant, Numeric};
 use crate::{Error, Memory, Result, Value, Vm};
 use smallvec::SmallVec;
 
@@ -17,6 +17,9 @@ pub trait Language: Sized + 'static {
     const NATIVES: &'static [Native<Self>] = &[];
     /// The most calls that may be active at once.
     const MAX_CALL_DEPTH: usize = 1_000_000;
+    /// The ways in which its operations read numbers. Its dispatch loop is compiled without the
+    /// others, which leaves more of the host's registers for these.
+    const NUMERICS: &'static [Numeric] = &[Numeric::Float, Numeric::Int, Numeric::Exact];
 
     /// The value of a constant, if the language has such values.
     fn constant(_vm: &mut Vm<Self>, constant: &Constant) -> Option<Value> {
@@ -80,6 +83,17 @@ pub trait Language: Sized + 'static {
     fn call(vm: &mut Vm<Self>, callee: Value, _arguments: &[Value]) -> Result<Call> {
         Err(Error::fault(format!("cannot call {}", Self::describe(&vm.memory, callee))))
     }
+}
+
+pub(crate) const fn reads<L: Language>(numeric: Numeric) -> bool {
+    let mut rest = L::NUMERICS;
+    while let [first, others @ ..] = rest {
+        if *first as u8 == numeric as u8 {
+            return true;
+        }
+        rest = others;
+    }
+    false
 }
 
 impl Constant {

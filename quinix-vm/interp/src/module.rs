@@ -330,7 +330,10 @@ pub enum Op {
     Pick(u32),
     /// `v → v`. An error unless `v` is an integer of so many bits, as
     /// [`Language::require_int`](crate::Language::require_int) sees it.
-    RequireInt { signed: bool, bits: u16 },
+    RequireInt {
+        signed: bool,
+        bits: u16,
+    },
     /// `collection key v →`, as the language sees fit.
     SetIndex,
     /// `a1 … an →`. As `Call` and `Return`, but the callee takes over the frame.

@@ -87,6 +87,9 @@ fn check_operands<L: Language>(
         Op::Call(id) | Op::TailCallTo(id) => {
             require(callee(id)?.captures == 0, "the function needs a closure")
         }
+        Op::Arithmetic(numeric, _) | Op::Compare(numeric, _) => {
+            require(L::NUMERICS.contains(&numeric), "the language has no such numbers")
+        }
         Op::RequireInt { bits, .. } => require(bits > 0, "an integer has no bits"),
         Op::Closure(id) => require(callee(id)?.parameters > 0, "the function takes no closure"),
         Op::CallNative(id, count) => {

@@ -7,7 +7,7 @@ pub mod repl;
 mod runner;
 mod text;
 
-use super::{BytecodeFlags, Output, conclude, show_value};
+use super::{HeapFlags, Output, conclude, ended, show_value};
 use crate::args::RunArgs;
 use crate::files;
 use crate::outcome::{Failure, Outcome, Status};
@@ -28,7 +28,7 @@ pub struct TestArgs {
     #[arg(short, long)]
     slow: bool,
     #[command(flatten)]
-    bytecode: BytecodeFlags,
+    bytecode: HeapFlags,
 }
 
 pub fn load(path: &Path) -> Result<(Program, Sources), Failure> {
@@ -57,14 +57,14 @@ pub fn run(path: &Path, args: &RunArgs) -> Result<Outcome, Failure> {
     let mut output = output.into_inner();
     let result = finished.map(|finished| match finished {
         Finished::Script(answer) => {
-            show_value(&mut output, &answer.value, args);
+            show_value(&mut output, &answer.value, "nil", args);
             Value::from(answer.value)
         }
         Finished::Solution(answers) => {
             answers.into_iter().map(|(part, it)| (part.name(), it.value)).collect()
         }
     });
-    Ok(conclude(result, stats, output, &sources))
+    Ok(conclude(ended(result, &sources), stats, output))
 }
 
 pub fn test(args: &TestArgs) -> Result<ExitCode, Failure> {
@@ -87,6 +87,6 @@ pub fn test(args: &TestArgs) -> Result<ExitCode, Failure> {
     let mut output = output.into_inner();
     let passed = tests.as_ref().is_ok_and(|tests| !tests.iter().any(Tested::failed));
     let result = tests.map(|tests| output.line(&text::summary(&tests))).map(|()| Value::Null);
-    let ended = conclude(result, None, output, &sources).status == Status::Ok;
-    Ok(if passed && ended { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    let has_ended = conclude(ended(result, &sources), None, output).status == Status::Ok;
+    Ok(if passed && has_ended { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }

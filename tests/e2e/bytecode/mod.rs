@@ -1,5 +1,6 @@
 //! End-to-end tests of the interpreter's languages.
 
+mod prometeu;
 mod quorlin;
 
 use crate::support::{self, assert_golden, cases};

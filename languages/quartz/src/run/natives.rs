@@ -2,7 +2,7 @@
 //!
 //! Strings are only ever constants, and each text is one constant, so identity is equality.
 
-use quinix_interp::module::{Constant, NativeId};
+use quinix_interp::module::{Constant, NativeId, Numeric};
 use quinix_interp::{Error, Kind, Language, Memory, Native, NativeFn, Object, Result, Value};
 use std::io::Write;
 
@@ -40,6 +40,7 @@ impl From<Helper> for NativeId {
 impl Language for Quartz {
     type Host<'a> = &'a mut dyn Write;
 
+    const NUMERICS: &'static [Numeric] = &[Numeric::Float];
     const NATIVES: &'static [Native<Self>] = &[
         Native { name: "print", function: NativeFn::One(print) },
         Native { name: "new_array", function: NativeFn::One(new_array) },

@@ -5,7 +5,7 @@
 //! young needs only the roots and the remembered fields, and stops at every marked object. A
 //! full collection clears the marks first. Sweeping is left to the allocator.
 
-use super::{Memory, WORD_BYTES};
+use super::{Memory, Options, WORD_BYTES};
 use crate::{Object, Result, Value};
 use std::fmt;
 use std::time::{Duration, Instant};
@@ -52,8 +52,12 @@ pub struct Collector {
     stress: bool,
     /// The allocator's running total at which the next collection is due.
     due_at: u64,
-    /// While collection is forbidden, the true `due_at`. That field then marks the limit.
-    put_off: Option<u64>,
+    /// While collection is forbidden, the total at which the heap counts as full.
+    full_heap_at: Option<u64>,
+    /// Whether every safepoint must leave the dispatch loop, to be counted.
+    is_polled: bool,
+    /// The total from which safepoints leave it. It follows from the three above.
+    alarm_at: u64,
     old: u64,
     /// What the last collection of the young added to it.
     survivors: u64,
@@ -67,12 +71,15 @@ pub struct Collector {
 }
 
 impl Collector {
-    pub fn new(limit: u64, stress: bool) -> Self {
+    pub fn new(limit: u64, options: &Options) -> Self {
+        let stress = options.gc_stress;
         Self {
             limit,
             stress,
             due_at: if stress { 0 } else { LEAST_NURSERY.min(limit) },
-            put_off: None,
+            full_heap_at: None,
+            is_polled: options.max_steps.is_some(),
+            alarm_at: 0,
             old: 0,
             survivors: 0,
             full_at: LEAST_OLD,
@@ -93,25 +100,32 @@ impl Memory {
     }
 
     #[inline(always)]
-    pub(crate) fn collection_is_due(&self) -> bool {
-        self.heap.allocated_words() >= self.collector.due_at
+    pub(crate) fn needs_attention(&self) -> bool {
+        self.heap.allocated_words() >= self.collector.alarm_at
+    }
+
+    /// An error if collection is forbidden and the heap is full.
+    pub(crate) fn collection_is_due(&mut self) -> Result<bool> {
+        self.set_alarm();
+        match (self.collector.full_heap_at, self.heap.allocated_words()) {
+            (Some(full), allocated) if allocated >= full => Err(self.limit_error()),
+            (forbidden, allocated) => Ok(forbidden.is_none() && allocated >= self.collector.due_at),
+        }
+    }
+
+    pub(crate) fn allow_collection(&mut self, is_allowed: bool) {
+        let full = self.heap.allocated_words() + self.collector.limit;
+        self.collector.full_heap_at = (!is_allowed).then_some(full);
+        self.set_alarm();
+    }
+
+    fn set_alarm(&mut self) {
+        let Collector { due_at, full_heap_at, is_polled, .. } = self.collector;
+        self.collector.alarm_at = if is_polled { 0 } else { full_heap_at.unwrap_or(due_at) };
     }
 
     pub(crate) fn allocated_words(&self) -> u64 {
         self.heap.allocated_words()
-    }
-
-    pub(crate) fn forbid_collection(&mut self) {
-        let at_limit = self.heap.allocated_words() + self.collector.limit;
-        self.collector.put_off = Some(std::mem::replace(&mut self.collector.due_at, at_limit));
-    }
-
-    pub(crate) fn allow_collection(&mut self) {
-        self.collector.due_at = self.collector.put_off.take().unwrap_or(self.collector.due_at);
-    }
-
-    pub(crate) fn require_collection_allowed(&self) -> Result<()> {
-        if self.collector.put_off.is_some() { Err(self.limit_error()) } else { Ok(()) }
     }
 
     /// The write barrier.
@@ -152,7 +166,9 @@ impl Memory {
         collector.stats.total_pause += pause;
 
         let is_too_fragmented = self.heap.peak_extent() as usize > self.words.len() / 4 * 3;
-        if collector.old > limit || is_too_fragmented { Err(self.limit_error()) } else { Ok(()) }
+        let is_full = collector.old > limit || is_too_fragmented;
+        self.set_alarm();
+        if is_full { Err(self.limit_error()) } else { Ok(()) }
     }
 
     fn mark_young(&mut self, roots: &[&[Value]]) {

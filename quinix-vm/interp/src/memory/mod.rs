@@ -19,7 +19,7 @@ use std::ops::Range;
 const WORD_BYTES: u64 = size_of::<Value>() as u64;
 const CACHE_LINE_WORDS: usize = 8;
 
-/// Settings of the heap.
+/// Settings of the heap, and limits on a run.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Options {
@@ -28,11 +28,14 @@ pub struct Options {
     pub max_heap: u64,
     /// Collect at every safepoint, to find objects that a native function fails to keep alive.
     pub gc_stress: bool,
+    /// End a run after about this many calls, turns of loops and safepoints, as a fuzzer needs to.
+    /// It makes the run slow.
+    pub max_steps: Option<u64>,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { max_heap: 4 << 30, gc_stress: false }
+        Self { max_heap: 4 << 30, gc_stress: false, max_steps: None }
     }
 }
 
@@ -85,7 +88,7 @@ impl Memory {
         // The rest is for garbage, fragmentation, and what is allocated between two safepoints.
         let limit = (options.max_heap / WORD_BYTES).min(words.len().div_ceil(4) as u64);
         let heap = Heap::new(0..words.len() as u32);
-        Ok(Self { words, heap, collector: Collector::new(limit, options.gc_stress) })
+        Ok(Self { words, heap, collector: Collector::new(limit, options) })
     }
 
     /// The most words that the live objects may take.

@@ -36,6 +36,8 @@ pub struct Offset(pub i32);
 pub enum Instr {
     /// Leaves the dispatch loop. A call from Rust returns to this.
     Exit,
+    /// Only in code whose steps are counted.
+    Safepoint,
     Move { to: Reg, a: Reg },
     Load { to: Reg, k: Value },
     Swap { a: Reg, b: Reg },
@@ -191,10 +193,12 @@ pub struct Code {
     /// The positions, in order, from which another handler is in force.
     pub catches: Vec<(usize, Option<Handler>)>,
     pub max_frame: usize,
+    /// Whether each function and label starts with a safepoint.
+    counts_steps: bool,
 }
 
 impl Code {
-    pub fn new() -> Self {
+    pub fn new(counts_steps: bool) -> Self {
         Self {
             instructions: vec![Instr::Exit],
             live: vec![0],
@@ -204,6 +208,7 @@ impl Code {
             names: Vec::new(),
             catches: Vec::new(),
             max_frame: 1,
+            counts_steps,
         }
     }
 

@@ -28,11 +28,12 @@ pub fn function(
         stack: Vec::new(),
         settled: 0,
         origin: Origin::Unknown,
-        live: 0,
+        live: function.locals as u16,
         labels: vec![0; function.labels as usize],
         jumps: Vec::new(),
         calls: Vec::new(),
     };
+    translator.count_step();
     let mut catches = Vec::new();
     while let Some(&(op, origin)) = function.code.get(translator.next) {
         translator.next += 1;
@@ -127,7 +128,9 @@ impl Translator<'_> {
                 None => self.produce(|to, [a, b]| Instr::Index { to, a, b }),
             },
             Op::SetIndex => match self.pop_constant(|_| true) {
-                Some(k) => self.consume(|[collection, key]| Instr::SetIndexK { collection, key, k }),
+                Some(k) => {
+                    self.consume(|[collection, key]| Instr::SetIndexK { collection, key, k })
+                }
                 None => self.consume(|[collection, key, a]| Instr::SetIndex { collection, key, a }),
             },
 
@@ -282,6 +285,13 @@ impl Translator<'_> {
             self.stack.push(Operand::Register(self.home(self.stack.len())));
         }
         self.settled = height;
+        self.count_step();
+    }
+
+    fn count_step(&mut self) {
+        if self.code.counts_steps {
+            self.emit(Instr::Safepoint);
+        }
     }
 
     fn jump<const N: usize>(&mut self, label: Label, make: impl FnOnce([Reg; N]) -> Instr) {

@@ -3,9 +3,10 @@
 use super::Vm;
 use super::raw::{Ip, Registers, float_to_index};
 use super::slow::floats_are_equal;
+use crate::language::reads;
 use crate::module::Arithmetic::{self, Add, Divide, Multiply, Remainder, Subtract};
 use crate::module::Comparison::{Equal, Greater, GreaterOrEqual, Less, LessOrEqual};
-use crate::module::Numeric::{Exact, Float, Int};
+use crate::module::Numeric::{self, Exact, Float, Int};
 use crate::register::{Instr, Reg};
 use crate::{Kind, Language, Object, Operator, Result, Value};
 use std::hint::cold_path;
@@ -46,14 +47,21 @@ impl<L: Language> Vm<'_, L> {
             ($to:expr, $value:expr) => {{
                 let value = $value;
                 r.set($to, value);
-                if self.memory.collection_is_due() {
-                    outside!(self.collect());
+                if self.memory.needs_attention() {
+                    outside!(self.attend());
                 }
             }};
         }
-        // Arithmetic. For `int`, `quick` is the result if the operands and it are plain numbers.
+        // Leaves an arm out of the loop of a language whose modules cannot lead to it.
+        macro_rules! only_for {
+            ($($numeric:expr),+) => {
+                assert!(const { $(reads::<L>($numeric))||+ })
+            };
+        }
+        // Arithmetic. `quick` is the result if the operands and it are plain numbers.
         macro_rules! float {
             ($op:expr, $to:expr, $a:expr, $b:expr $(, $swapped:expr)?) => {{
+                only_for!(Float);
                 let result = $op.on_floats($a.float_or_nan(), $b.float_or_nan());
                 if result.is_nan() {
                     cold_path();
@@ -64,7 +72,7 @@ impl<L: Language> Vm<'_, L> {
                 }
             }};
         }
-        macro_rules! int {
+        macro_rules! quick_or_operate {
             ($op:expr, $to:expr, $a:expr, $b:expr => $quick:expr $(, $swapped:expr)?) => {
                 if let Some(result) = $quick {
                     r.set($to, result);
@@ -74,34 +82,38 @@ impl<L: Language> Vm<'_, L> {
                     set_new!($to, outside!(self.operate(Operator::Arithmetic($op), a, b)));
                 }
             };
-            ($op:expr, $to:expr, $a:expr, k = $k:expr $(, $swapped:expr)?) => {{
-                let k = Some($k.bits() as i64);
-                int!($op, $to, $a, $k => on_ints($op, $a.as_int(), k) $(, $swapped)?)
+        }
+        macro_rules! integers {
+            ($numeric:expr, $op:expr, $to:expr, $a:expr, k = $k:expr $(, $swapped:expr)?) => {{
+                only_for!($numeric);
+                let quick = on_ints($numeric, $op, $a.as_int(), Some($k.bits() as i64));
+                quick_or_operate!($op, $to, $a, $k => quick $(, $swapped)?)
             }};
-            ($op:expr, $to:expr, $a:expr, $b:expr) => {
-                int!($op, $to, $a, $b => on_ints($op, $a.as_int(), $b.as_int()))
-            };
+            ($numeric:expr, $op:expr, $to:expr, $a:expr, $b:expr) => {{
+                only_for!($numeric);
+                let quick = on_ints($numeric, $op, $a.as_int(), $b.as_int());
+                quick_or_operate!($op, $to, $a, $b => quick)
+            }};
+        }
+        macro_rules! int {
+            ($($operation:tt)*) => { integers!(Int, $($operation)*) };
         }
         macro_rules! exact {
-            ($op:expr, $to:expr, $a:expr, k = $k:expr $(, $swapped:expr)?) => {{
-                let k = Some($k.bits() as i64);
-                int!($op, $to, $a, $k => exactly($op, $a.as_int(), k) $(, $swapped)?)
-            }};
-            ($op:expr, $to:expr, $a:expr, $b:expr) => {
-                int!($op, $to, $a, $b => exactly($op, $a.as_int(), $b.as_int()))
-            };
+            ($($operation:tt)*) => { integers!(Exact, $($operation)*) };
         }
         macro_rules! exactly_equal {
-            ($a:expr, $b:expr) => {
+            ($a:expr, $b:expr) => {{
+                only_for!(Exact);
                 if $a.as_object().is_none() && $b.as_object().is_none() {
                     $a == $b
                 } else {
                     outside!(self.compare((Exact, Equal, false), $a, $b))
                 }
-            };
+            }};
         }
         macro_rules! jump_if_floats {
             ($a:expr, $test:tt, $b:expr, $by:expr, $comparison:expr, $negated:expr) => {{
+                only_for!(Float);
                 let (a, b) = ($a.float_or_nan(), $b.float_or_nan());
                 if a $test b {
                     ip.jump($by);
@@ -113,7 +125,8 @@ impl<L: Language> Vm<'_, L> {
             }};
         }
         macro_rules! jump_if_ints {
-            ($a:expr, $test:tt, $b:expr, $by:expr, $comparison:expr, $negated:expr) => {
+            ($a:expr, $test:tt, $b:expr, $by:expr, $comparison:expr, $negated:expr) => {{
+                only_for!(Int, Exact);
                 if let (Some(a), Some(b)) = ($a.as_int(), $b.as_int()) {
                     ip.jump_if(a $test b, $by);
                 } else {
@@ -121,7 +134,7 @@ impl<L: Language> Vm<'_, L> {
                     let taken = outside!(self.compare((Int, $comparison, $negated), $a, $b));
                     ip.jump_if(taken, $by);
                 }
-            };
+            }};
         }
         macro_rules! index {
             ($to:expr, $a:expr, $b:expr) => {
@@ -177,6 +190,7 @@ impl<L: Language> Vm<'_, L> {
         loop {
             match *ip.fetch() {
                 Instr::Exit => return Ok(()),
+                Instr::Safepoint => outside!(self.attend()),
                 Instr::Move { to, a } => r.set(to, r.get(a)),
                 Instr::Load { to, k } => r.set(to, k),
                 Instr::Swap { a, b } => {
@@ -226,6 +240,7 @@ impl<L: Language> Vm<'_, L> {
                     None => check!(Err(self.expected("a number", r.get(a)))),
                 },
                 Instr::FloatCompare { comparison, to, a, b } => {
+                    only_for!(Float);
                     let (a, b) = (r.get(a), r.get(b));
                     let holds = match a.float_or_nan().partial_cmp(&b.float_or_nan()) {
                         Some(ordering) => comparison.holds(ordering),
@@ -247,15 +262,18 @@ impl<L: Language> Vm<'_, L> {
                 Instr::IntDivideK { to, a, k } => int!(Divide, to, r.get(a), k = k),
                 Instr::IntRemainderK { to, a, k } => int!(Remainder, to, r.get(a), k = k),
                 Instr::IntShiftK { to, a, k } => {
+                    only_for!(Int);
                     let shift =
                         |a: i64| Value::from_bits((a >> (k.bits().trailing_zeros() % 64)) as u64);
-                    int!(Divide, to, r.get(a), k => r.get(a).as_int().map(shift));
+                    quick_or_operate!(Divide, to, r.get(a), k => r.get(a).as_int().map(shift));
                 }
                 Instr::IntMaskK { to, a, k } => {
+                    only_for!(Int);
                     let mask = |a: i64| Value::from_bits(a as u64 & (k.bits() - 1));
-                    int!(Remainder, to, r.get(a), k => r.get(a).as_int().map(mask));
+                    quick_or_operate!(Remainder, to, r.get(a), k => r.get(a).as_int().map(mask));
                 }
                 Instr::IntCompare { comparison, to, a, b } => {
+                    only_for!(Int, Exact);
                     let (a, b) = (r.get(a), r.get(b));
                     let holds = match (a.as_int(), b.as_int()) {
                         (Some(a), Some(b)) => comparison.holds(a.cmp(&b)),
@@ -360,6 +378,7 @@ impl<L: Language> Vm<'_, L> {
                 Instr::JumpIfSameK { when, a, by, k } => ip.jump_if((r.get(a) == k) == when, by),
 
                 Instr::JumpIfFloatEqual { when, a, b, by } => {
+                    only_for!(Float);
                     ip.jump_if(floats_are_equal(r.get(a), r.get(b)) == when, by);
                 }
                 Instr::JumpIfFloatLess { negated, a, b, by } => {
@@ -391,6 +410,7 @@ impl<L: Language> Vm<'_, L> {
                 }
 
                 Instr::JumpIfIntEqual { when, a, b, by } => {
+                    only_for!(Int);
                     let (a, b) = (r.get(a), r.get(b));
                     let equal = if identity_decides(a, b) {
                         a == b
@@ -484,13 +504,8 @@ impl<L: Language> Vm<'_, L> {
 }
 
 #[inline(always)]
-fn on_ints(operator: Arithmetic, a: Option<i64>, b: Option<i64>) -> Option<Value> {
-    Value::int(operator.on_ints(a?, b?)?)
-}
-
-#[inline(always)]
-fn exactly(operator: Arithmetic, a: Option<i64>, b: Option<i64>) -> Option<Value> {
-    Value::int(operator.exactly(a?, b?)?)
+fn on_ints(numeric: Numeric, op: Arithmetic, a: Option<i64>, b: Option<i64>) -> Option<Value> {
+    Value::int(if numeric == Exact { op.exactly(a?, b?)? } else { op.on_ints(a?, b?)? })
 }
 
 /// Whether these two are equal under [`Int`] just if they are identical.

@@ -12,7 +12,7 @@ pub use coroutines::{Coroutine, Resumed};
 use crate::module::{FunctionId, Module};
 use crate::register::{Code, MAX_OPERATIONS};
 use crate::verify::verify;
-use crate::{Error, Language, Memory, Options, Result, Value};
+use crate::{Error, ErrorKind, Language, Memory, Options, Result, Value};
 use calls::Frame;
 use coroutines::Parked;
 use raw::Ip;
@@ -78,6 +78,7 @@ pub struct Vm<'host, L: Language> {
     /// The running call's place, as of the last time that it left the dispatch loop.
     ip: Ip,
     parked: Parked,
+    steps_left: Option<u64>,
     /// The address below which the host stack must not grow.
     host_stack_floor: usize,
     /// The heap's count of allocated words when the last collection ended.
@@ -86,12 +87,13 @@ pub struct Vm<'host, L: Language> {
 
 impl<'host, L: Language> Vm<'host, L> {
     pub fn new(host: L::Host<'host>, options: &Options) -> Result<Self> {
-        let code = Code::new();
+        let code = Code::new(options.max_steps.is_some());
         Ok(Self {
             host,
             memory: Memory::new(options)?,
             held: Vec::new(),
             budget: 0,
+            steps_left: options.max_steps,
             operations: 0,
             parked: Parked::default(),
             roots: Vec::new(),
@@ -196,21 +198,28 @@ impl<'host, L: Language> Vm<'host, L> {
     /// come here now and then, with all that it needs held.
     #[inline(always)]
     pub fn safepoint(&mut self) -> Result<()> {
-        if self.memory.collection_is_due() { self.collect() } else { Ok(()) }
+        if self.memory.needs_attention() { self.attend() } else { Ok(()) }
     }
 
     /// Collects garbage if it is time to. From now on no other safepoint does, so allocating more
     /// than the heap's limit between two calls of this is an error.
     pub fn collect_only_here(&mut self) -> Result<()> {
-        self.memory.allow_collection();
+        self.memory.allow_collection(true);
         let outcome = self.safepoint();
-        self.memory.forbid_collection();
+        self.memory.allow_collection(false);
         outcome
     }
 
     #[cold]
+    fn attend(&mut self) -> Result<()> {
+        if let Some(steps) = &mut self.steps_left {
+            let spent = || Error::new(ErrorKind::StepLimit, "the run has reached its step limit");
+            *steps = steps.checked_sub(1).ok_or_else(spent)?;
+        }
+        if self.memory.collection_is_due()? { self.collect() } else { Ok(()) }
+    }
+
     fn collect(&mut self) -> Result<()> {
-        self.memory.require_collection_allowed()?;
         // Otherwise a recursion with a safepoint in each call would take quadratic time.
         let is_unchanged = self.memory.allocated_words() == self.allocated_at_collection;
         if is_unchanged && self.frames.len() + self.parked.count() > DEEP_STACK_CALLS {
