@@ -1,6 +1,6 @@
 //! The command line. Flags of one engine are declared beside that engine.
 
-use crate::{bytecode, crosscheck, machine};
+use crate::{bundle, bytecode, crosscheck, debug, emit, machine, messages, profile};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use std::path::PathBuf;
 
@@ -8,25 +8,82 @@ const EXAMPLES: &str = "\
 Examples:
   quinix run hello.qll                  compile and run
   quinix build a.qll b.qasm -o a.qbin   make an image
-  quinix check a.qll                    report errors only";
+  quinix check a.qll                    report errors only
+  quinix debug a.qll                    step through it, forward or backward
+  quinix help run                       more about one command";
+
+const RUN_EXAMPLES: &str = "\
+Examples:
+  quinix run words.qll < book.txt
+  quinix run game.qll --display 320x200 --keyboard
+  quinix run list.qll --check-heap
+  quinix run tool.ql -- first second";
+
+const BUILD_EXAMPLES: &str = "\
+Examples:
+  quinix build a.qll b.qasm -o a.qbin   or .elf, .o, .qasm
+  quinix build a.qz -o a.zirc           likewise .ql to .qbc, and .pasm to .pbc
+  quinix build a.qll --emit listing";
+
+const CHECK_EXAMPLES: &str = "\
+Examples:
+  quinix check a.qll b.qll
+  quinix check a.santa --message-format json";
+
+const DEBUG_EXAMPLES: &str = "\
+QLL is built at -O0 unless -O says otherwise. At the prompt, `help` lists the commands.
+
+Examples:
+  quinix debug a.qll
+  quinix debug a.qll -x commands.txt < input.txt";
+
+const PROFILE_EXAMPLES: &str = "\
+Examples:
+  quinix profile a.qll
+  quinix profile a.santa -o flame.svg";
+
+const BUNDLE_EXAMPLES: &str = "\
+Examples:
+  quinix bundle tool.qbc -o tool
+  quinix bundle game.qll -o game -- --display 320x200 --keyboard";
+
+const COMPLETIONS_EXAMPLES: &str = "\
+Examples:
+  quinix completions bash > ~/.local/share/bash-completion/completions/quinix
+  quinix completions fish > ~/.config/fish/completions/quinix.fish";
 
 #[derive(Parser)]
 #[command(version, about, after_help = EXAMPLES)]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
+    /// The form of errors and warnings [default: human]
+    #[arg(long, global = true, value_name = "FORMAT")]
+    pub message_format: Option<messages::Format>,
 }
 
 #[derive(Subcommand)]
 pub enum Command {
     /// Run a program; its files' extensions choose the language
+    #[command(after_help = RUN_EXAMPLES)]
     Run(Box<RunArgs>),
     /// Compile a program; the output's extension chooses the format
-    Build(BuildArgs),
+    #[command(after_help = BUILD_EXAMPLES)]
+    Build(BuildRequest),
     /// Report a program's errors, and run nothing
+    #[command(after_help = CHECK_EXAMPLES)]
     Check(CheckArgs),
     /// Show the instructions of a program
     Disasm(DisasmArgs),
+    /// Run a program under the debugger
+    #[command(after_help = DEBUG_EXAMPLES)]
+    Debug(Box<debug::DebugArgs>),
+    /// Run a program, and show where its cycles or instructions went
+    #[command(after_help = PROFILE_EXAMPLES)]
+    Profile(Box<profile::ProfileArgs>),
+    /// Make one executable of a program and the runtime
+    #[command(after_help = BUNDLE_EXAMPLES)]
+    Bundle(bundle::BundleArgs),
     /// Run a QLL program on the interpreter and on every engine at -O0 and -O2, and compare
     Crosscheck(crosscheck::CrosscheckArgs),
     /// Cross-check random QLL programs
@@ -35,6 +92,9 @@ pub enum Command {
     Machine(machine::Command),
     #[command(flatten)]
     Bytecode(bytecode::Command),
+    /// Print the script that completes `quinix` commands in a shell
+    #[command(after_help = COMPLETIONS_EXAMPLES)]
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Args)]
@@ -52,6 +112,9 @@ pub struct RunArgs {
     /// Print statistics on standard error at the end
     #[arg(short, long)]
     pub stats: bool,
+    /// Trap any misuse of QLL's heap, and list the leaks; builds at -O0 unless -O is given
+    #[arg(long)]
+    pub check_heap: bool,
     #[command(flatten)]
     pub machine: machine::MachineFlags,
     #[command(flatten)]
@@ -61,14 +124,34 @@ pub struct RunArgs {
     pub arguments: Vec<String>,
 }
 
+impl RunArgs {
+    pub fn is_for_interpreter(&self) -> bool {
+        self.engine == Engine::Bytecode || bytecode::handles(&self.files)
+    }
+
+    /// The files that a report or a flame graph must not replace.
+    pub fn files_in_use(&self) -> Vec<PathBuf> {
+        self.files.iter().chain(self.machine.outputs()).cloned().collect()
+    }
+}
+
 #[derive(Args)]
-pub struct BuildArgs {
+pub struct BuildRequest {
     #[arg(required = true, value_name = "FILE")]
     pub files: Vec<PathBuf>,
     /// The file to write
-    #[arg(short, long, value_name = "OUT")]
-    pub output: PathBuf,
+    #[arg(short, long, value_name = "OUT", required_unless_present = "emit")]
+    pub output: Option<PathBuf>,
+    /// Show the program at these stages; the text goes to OUT, unless that is a program's format
+    #[arg(long, value_name = "STAGE", value_delimiter = ',')]
+    pub emit: Vec<emit::Emit>,
     #[command(flatten)]
+    pub compile: CompileFlags,
+}
+
+pub struct BuildArgs {
+    pub files: Vec<PathBuf>,
+    pub output: PathBuf,
     pub compile: CompileFlags,
 }
 
@@ -89,9 +172,9 @@ pub struct DisasmArgs {
 
 #[derive(Args, Clone, Copy, Default)]
 pub struct CompileFlags {
-    /// How hard to optimise QLL
-    #[arg(short = 'O', value_enum, default_value_t, value_name = "LEVEL")]
-    pub level: Level,
+    /// How hard to optimise QLL [default: 2]
+    #[arg(short = 'O', value_enum, value_name = "LEVEL")]
+    pub level: Option<Level>,
     /// Where the program runs, which decides its entry code and library
     #[arg(short, long, value_enum, default_value_t)]
     pub target: Target,
@@ -100,13 +183,18 @@ pub struct CompileFlags {
     pub verify: bool,
 }
 
-#[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
+impl CompileFlags {
+    pub fn unoptimised_by_default(self) -> Self {
+        Self { level: self.level.or(Some(Level::None)), ..self }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Level {
     /// Code that follows the source, with variables and arguments on the stack
     #[value(name = "0")]
     None,
     /// Fast code
-    #[default]
     #[value(name = "2")]
     Full,
 }

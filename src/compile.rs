@@ -1,8 +1,8 @@
 //! Compiles QLL files together with their target's library.
 
 use crate::args::{CompileFlags, Level, Target};
+use crate::machine::Piece;
 use crate::outcome::{self, Failure};
-use quinix_asm::Unit;
 use quinix_diagnostics::{FileId, Sources};
 
 /// What the reference's `qllc` can ask for beyond [`CompileFlags`].
@@ -36,7 +36,7 @@ pub fn compile(
     files: &[FileId],
     flags: CompileFlags,
     extras: &Extras,
-) -> Result<Unit, Failure> {
+) -> Result<Piece, Failure> {
     let checked = check(sources, files, flags.target)?;
     if extras.strict && !checked.warnings.is_empty() {
         return Err(Failure::of(&checked.warnings, sources));
@@ -46,12 +46,13 @@ pub fn compile(
     if !extras.module.is_empty() {
         options.module.clone_from(&extras.module);
     }
-    Ok(qllc::compile(&checked.program, &options))
+    let (unit, tables) = qllc::compile_with_tables(&checked.program, &options);
+    Ok(Piece { unit, tables })
 }
 
 pub fn options(flags: CompileFlags) -> qllc::Options {
     let mut options = qllc::Options::default();
-    options.optimise = flags.level == Level::Full;
+    options.optimise = flags.level != Some(Level::None);
     options.target = flags.target.into();
     options.verify = flags.verify || std::env::var_os("QUINIX_VERIFY").is_some();
     options

@@ -21,10 +21,13 @@ pub fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
-fn open(path: &Path) -> io::Result<File> {
+fn open(path: &Path) -> io::Result<Box<dyn Read>> {
+    if let Some(program) = crate::bundle::carried(path) {
+        return Ok(Box::new(program));
+    }
     let file = File::open(path)?;
     inputs().insert(path.to_owned());
-    Ok(file)
+    Ok(Box::new(file))
 }
 
 /// Opens a disk, which is both an input and an output.

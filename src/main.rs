@@ -2,55 +2,85 @@
 #![forbid(unsafe_code)]
 
 mod args;
+mod bundle;
 mod bytecode;
 mod compile;
 mod crosscheck;
+mod debug;
+mod emit;
 mod files;
 mod machine;
+mod messages;
 mod outcome;
+mod profile;
 
-use args::{Cli, Command, Engine, RunArgs};
-use clap::Parser;
+use args::{BuildArgs, CheckArgs, Cli, Command, RunArgs};
+use clap::{CommandFactory, Parser};
 use outcome::{Failure, Outcome};
 use std::process::ExitCode;
 
 fn main() -> ExitCode {
-    let succeeded = |()| ExitCode::SUCCESS;
-    let status = match Cli::parse().command {
-        Command::Run(args) => run(&args),
-        Command::Build(args) if bytecode::handles(&args.files) => {
-            bytecode::build(&args).map(succeeded)
-        }
-        Command::Build(args) => machine::build(&args).map(succeeded),
-        Command::Check(args) if bytecode::handles(&args.files) => {
-            bytecode::check(&args).map(succeeded)
-        }
-        Command::Check(args) => machine::check(&args).map(succeeded),
-        Command::Disasm(args) if bytecode::handles(&[&args.file]) => {
-            bytecode::disasm(&args).map(succeeded)
-        }
-        Command::Disasm(args) => machine::disasm(&args).map(succeeded),
-        Command::Crosscheck(args) => crosscheck::crosscheck(&args),
-        Command::Fuzz(args) => crosscheck::fuzz(&args),
-        Command::Machine(command) => machine::execute(command),
-        Command::Bytecode(command) => bytecode::execute(command),
-    };
-    status.unwrap_or_else(|failure| {
+    let cli = bundle::command_line().map_or_else(Cli::parse, Cli::parse_from);
+    cli.message_format.into_iter().for_each(messages::Format::choose);
+    execute(cli.command).unwrap_or_else(|failure| {
         failure.print();
         ExitCode::FAILURE
     })
 }
 
-fn run(args: &RunArgs) -> Result<ExitCode, Failure> {
-    if let Some(report) = &args.report {
-        files::refuse_to_replace_input(report, &args.files)?;
+fn execute(command: Command) -> Result<ExitCode, Failure> {
+    match command {
+        Command::Run(args) => return reported(&args, || run(&args)),
+        Command::Debug(args) => return reported(&args.run, || debug::debug(&args)),
+        Command::Profile(args) => return reported(&args.run, || profile::profile(&args)),
+        Command::Crosscheck(args) => return crosscheck::crosscheck(&args),
+        Command::Fuzz(args) => return crosscheck::fuzz(&args),
+        Command::Machine(command) => return machine::execute(command),
+        Command::Bytecode(command) => return bytecode::execute(command),
+        Command::Build(request) => emit::emit(request)?.iter().try_for_each(build)?,
+        Command::Check(args) => check(&args)?,
+        Command::Disasm(args) if bytecode::handles(&[&args.file]) => bytecode::disasm(&args)?,
+        Command::Disasm(args) => machine::disasm(&args)?,
+        Command::Bundle(args) => bundle::bundle(&args)?,
+        Command::Completions { shell } => completions(shell)?,
     }
-    let outcome = if args.engine == Engine::Bytecode || bytecode::handles(&args.files) {
-        bytecode::run(args)
-    } else {
-        machine::run(args)
-    };
-    let outcome = outcome.unwrap_or_else(|failure| {
+    Ok(ExitCode::SUCCESS)
+}
+
+fn run(args: &RunArgs) -> Result<Outcome, Failure> {
+    if !args.is_for_interpreter() {
+        return machine::run(args);
+    }
+    if args.check_heap || args.machine.breaks.are_given() {
+        let flag = if args.check_heap { "`--check-heap` is" } else { "qvm's breakpoints are" };
+        return Err(Failure::new(format!("{flag} only for programs on the machine")));
+    }
+    bytecode::run(args)
+}
+
+fn build(args: &BuildArgs) -> Result<(), Failure> {
+    if bytecode::handles(&args.files) { bytecode::build(args) } else { machine::build(args) }
+}
+
+fn check(args: &CheckArgs) -> Result<(), Failure> {
+    if bytecode::handles(&args.files) { bytecode::check(args) } else { machine::check(args) }
+}
+
+fn completions(shell: clap_complete::Shell) -> Result<(), Failure> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "quinix", &mut script);
+    files::print(&String::from_utf8_lossy(&script))
+}
+
+/// Runs a program, and writes the report however that ends.
+fn reported(
+    args: &RunArgs,
+    run: impl FnOnce() -> Result<Outcome, Failure>,
+) -> Result<ExitCode, Failure> {
+    if let Some(report) = &args.report {
+        files::refuse_to_replace_input(report, &args.files_in_use())?;
+    }
+    let outcome = run().unwrap_or_else(|failure| {
         failure.print();
         Outcome::rejected()
     });

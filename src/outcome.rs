@@ -1,8 +1,9 @@
 //! How a command ends: a failure to show, or the outcome of a run to report.
 
+use crate::messages;
 use quinix_diagnostics::{Diagnostic, Sources};
 use serde_json::{Value, json};
-use std::io::{IsTerminal, Write};
+use std::io::Write;
 
 /// Why a command could not do its job, ready to print.
 #[derive(Debug)]
@@ -15,10 +16,7 @@ impl Failure {
     }
 
     pub fn of(diagnostics: &[Diagnostic], sources: &Sources) -> Self {
-        let colour = std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
-        let reports: Vec<String> =
-            diagnostics.iter().map(|it| it.render(sources, colour)).collect();
-        Self(reports.join("\n\n"))
+        Self(messages::render(diagnostics, sources))
     }
 
     pub fn print(&self) {

@@ -15,6 +15,12 @@ const MAX_STRING_LENGTH: u32 = 10_000;
 /// A directive a line, each with its address. Labels take the names of the image's symbols where it
 /// has any, and are otherwise `@L0`.. for code, `@D0`.. for data and `@U0`.. for unused data.
 pub fn disassemble(image: &Image) -> String {
+    disassemble_with(image, &mut |_| None)
+}
+
+/// `comment` may give a line to go above the instruction at an address.
+#[doc(hidden)]
+pub fn disassemble_with(image: &Image, comment: &mut dyn FnMut(u32) -> Option<String>) -> String {
     let words = image.words.strip_suffix(&SEPARATOR).unwrap_or(&image.words);
     let code_end = image.code_words.unwrap_or_else(|| find_code_end(words));
     let code = &words[..code_end.min(words.len())];
@@ -24,7 +30,7 @@ pub fn disassemble(image: &Image) -> String {
         Names { taken: image.symbols.iter().map(|it| &*it.name).collect(), used: [0; 3] };
     let labels = find_labels(image, code, &data, &mut names);
     let mut listing = Listing { text: String::new(), labels };
-    listing.code(code);
+    listing.code(code, comment);
     listing.data(words, data, &mut names);
     listing.text
 }
@@ -112,9 +118,12 @@ struct Listing {
 }
 
 impl Listing {
-    fn code(&mut self, code: &[u32]) {
+    fn code(&mut self, code: &[u32], comment: &mut dyn FnMut(u32) -> Option<String>) {
         for at in instruction_offsets(code) {
             self.code_labels(at);
+            if let Some(comment) = comment(IMAGE_BASE + at as u32) {
+                let _ = writeln!(self.text, "; {}", comment.replace(['\n', '\r'], " "));
+            }
             match (Instruction::written_as(code[at]), code.get(at + 1)) {
                 (Some(it), _) if it.opcode != Opcode::Constant => self.line(at, it),
                 (Some(it), Some(&immediate)) => {

@@ -26,10 +26,13 @@ mod isa;
 mod layout;
 mod link;
 mod parse;
+// Shared by the compiler and the debugger; not part of the API.
+#[doc(hidden)]
+pub mod tables;
 mod text;
 mod unit;
 
-pub use disassemble::disassemble;
+pub use disassemble::{disassemble, disassemble_with};
 pub use entry::entry_code;
 pub use image::{IMAGE_BASE, Image, Symbol};
 pub use isa::{Instruction, Opcode, Reg, Role};

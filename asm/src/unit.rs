@@ -57,6 +57,17 @@ pub enum Data {
     Address(Label),
 }
 
+impl Directive {
+    /// How many words it takes in an image.
+    pub fn words(&self) -> u32 {
+        match self {
+            Self::Label(_) => 0,
+            Self::Instruction(_) => 1,
+            Self::Constant(..) => 2,
+        }
+    }
+}
+
 impl Unit {
     /// Puts the code and data of `other` after this unit's own.
     pub fn append(&mut self, mut other: Unit) {

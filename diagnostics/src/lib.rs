@@ -14,6 +14,7 @@
 
 mod decode;
 mod excerpt;
+mod lines;
 mod nesting;
 mod report;
 mod source;

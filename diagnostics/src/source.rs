@@ -89,6 +89,10 @@ impl Sources {
         Position { line, column: before.chars().count() as u32 + 1 }
     }
 
+    pub(crate) fn line_start(&self, file: FileId, line: u32) -> Option<usize> {
+        Some(*self.file(file).line_starts().get(line.checked_sub(1)? as usize)? as usize)
+    }
+
     /// The whole lines that `span` touches.
     pub(crate) fn lines_around(&self, span: Span) -> Range<usize> {
         let file = self.file(span.file);

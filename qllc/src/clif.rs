@@ -5,7 +5,6 @@
 //! one-cycle division into a multiplication that the QPU lacks, and reorder NaNs. So loads, stores,
 //! checks, division and floats travel as `atomic_cas site, a, b`, which it neither moves nor
 //! rewrites, and the constant `site` says what is meant. A call's site is its last argument.
-//! Unlike Cranelift's source locations, a constant survives inlining.
 
 use crate::mir::{Access, Convention, RoutineId, Symbol, Trap};
 use crate::typed::GlobalId;
@@ -14,35 +13,20 @@ use cranelift_codegen::isa::{self, CallConv, OwnedTargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_entity::{PrimaryMap, entity_impl};
 use quinix_asm::Opcode;
-use quinix_diagnostics::Span;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct SiteId(u32);
 entity_impl!(SiteId);
 
-pub type Sites = PrimaryMap<SiteId, Site>;
-
-pub struct Site {
-    pub meaning: Meaning,
-    pub span: Option<Span>,
-}
+pub type Sites = PrimaryMap<SiteId, Meaning>;
 
 #[derive(Clone, Copy)]
 pub enum Meaning {
-    /// Only a source position, for the instructions that Cranelift does see.
-    Position,
     Compute(Opcode),
     Load(Access),
     Store(Access),
-    Check {
-        expected: bool,
-        trap: Option<Trap>,
-    },
-    Call {
-        convention: Convention,
-        stack_words: u32,
-        in_loop: bool,
-    },
+    Check { expected: bool, trap: Option<Trap> },
+    Call { convention: Convention, stack_words: u32, in_loop: bool },
 }
 
 /// Cranelift has no QPU target. Any 32-bit one will do for its optimiser.
@@ -95,14 +79,14 @@ pub fn constant_of(function: &ir::Function, value: ir::Value) -> Option<u32> {
     }
 }
 
-/// The site of a call or of a hidden operation.
-pub fn site_of<'a>(function: &ir::Function, inst: ir::Inst, sites: &'a Sites) -> Option<&'a Site> {
+/// What a call or a hidden operation means.
+pub fn meaning_of(function: &ir::Function, inst: ir::Inst, sites: &Sites) -> Option<Meaning> {
     let operand = match function.dfg.insts[inst].opcode() {
         ir::Opcode::AtomicCas => function.dfg.inst_args(inst).first(),
         ir::Opcode::Call | ir::Opcode::CallIndirect => function.dfg.inst_args(inst).last(),
         _ => None,
     };
-    constant_of(function, *operand?).map(|site| &sites[SiteId(site)])
+    constant_of(function, *operand?).map(|site| sites[SiteId(site)])
 }
 
 pub fn instructions(function: &ir::Function) -> impl Iterator<Item = ir::Inst> {

@@ -4,11 +4,14 @@
 use crate::clif::{self, Meaning, Sites};
 use crate::lower::Module;
 use crate::mir::{Convention, RoutineId, Symbol};
+use crate::origin::{Entry, Origin, Origins};
 use crate::schedule::{self, Group};
 use cranelift_codegen::inline::{Inline, InlineCommand};
 use cranelift_codegen::isa::TargetIsa;
+use cranelift_codegen::traversals::Dfs;
 use cranelift_codegen::{Context, control::ControlPlane, ir};
 use cranelift_entity::EntityRef;
+use rustc_hash::FxHashMap;
 use std::borrow::Cow;
 
 // Sizes count instructions.
@@ -24,6 +27,8 @@ const RECURSIVE_CALLEE: usize = 40;
 const LARGE_CALLER: usize = 2500;
 /// Each level is optimised again, so a long chain of calls would cost its square.
 const MOST_LEVELS: u32 = 8;
+/// A tiny routine still carries the empty blocks of all the levels in it.
+const MOST_TINY_LEVELS: u32 = 24;
 /// Inlined frames add up where separate ones would overlap.
 const CALLEE_FRAME_WORDS: u32 = 256;
 const CALLEE_FRAME_WORDS_IN_RECURSION: u32 = 16;
@@ -87,7 +92,8 @@ pub fn inline_and_optimise(module: &mut Module, target: &dyn TargetIsa) {
             .collect();
         let size =
             groups.iter().flat_map(|group| &group.0).map(|(_, code)| code.dfg.num_insts()).sum();
-        let pass = Pass { target, sites: &module.sites, profiles: &profiles, finished: &bodies };
+        let (sites, origins) = (&module.sites, &module.origins);
+        let pass = Pass { target, sites, origins, profiles: &profiles, finished: &bodies };
         let done = schedule::in_parallel(groups, size, |(members, is_recursive)| {
             pass.group(members, is_recursive)
         });
@@ -118,8 +124,7 @@ fn callee_of(code: &ir::Function, import: ir::FuncRef) -> Option<usize> {
 }
 
 fn is_in_loop(code: &ir::Function, call: ir::Inst, sites: &Sites) -> bool {
-    clif::site_of(code, call, sites)
-        .is_some_and(|site| matches!(site.meaning, Meaning::Call { in_loop: true, .. }))
+    matches!(clif::meaning_of(code, call, sites), Some(Meaning::Call { in_loop: true, .. }))
 }
 
 fn profile(module: &Module, calls: &[Vec<(usize, bool)>], layers: &[Vec<Group>]) -> Vec<Profile> {
@@ -150,6 +155,7 @@ fn profile(module: &Module, calls: &[Vec<(usize, bool)>], layers: &[Vec<Group>])
 struct Pass<'a> {
     target: &'a dyn TargetIsa,
     sites: &'a Sites,
+    origins: &'a Origins,
     profiles: &'a [Profile],
     finished: &'a [Option<Body>],
 }
@@ -202,6 +208,7 @@ impl Pass<'_> {
             body.size <= HOT_CALLEE && body.size * profile.hot_calls <= GROWTH_PER_CALLEE;
         let has_room = caller_size + body.size <= LARGE_CALLER && body.levels < MOST_LEVELS;
         !profile.stays_apart
+            && body.levels < MOST_TINY_LEVELS
             && body.frame_words <= frame_limit
             && (body.size <= TINY + body.code.signature.params.len()
                 || has_room && (is_moved || is_hot && is_cheap_to_copy))
@@ -217,7 +224,12 @@ impl Pass<'_> {
             choose(callee, in_loop).inspect(|body| levels = levels.max(body.levels + 1))
         };
         let mut context = Context::for_function(code);
-        context.inline(Chooser { sites: self.sites, choose }).expect("the callees are valid");
+        let mut chooser = Chooser { sites: self.sites, choose, copies: Vec::new() };
+        context.inline(&mut chooser).expect("the callees are valid");
+        chooser
+            .copies
+            .iter()
+            .for_each(|copy| copy.restore_origins(&mut context.func, self.origins));
         if context.func.dfg.num_blocks() <= MOST_OPTIMISED_BLOCKS {
             let optimised = context.optimize(self.target, &mut ControlPlane::default());
             optimised.unwrap_or_else(|error| {
@@ -228,12 +240,38 @@ impl Pass<'_> {
     }
 }
 
-struct Chooser<'a, F> {
-    sites: &'a Sites,
-    choose: F,
+/// A callee that has been copied into its caller.
+struct Inlining<'b> {
+    callee: &'b ir::Function,
+    call: Option<Origin>,
+    /// The number of the first instruction that was made for it.
+    first: usize,
 }
 
-impl<'a, 'b: 'a, F: FnMut(usize, bool) -> Option<&'b Body>> Inline for Chooser<'a, F> {
+impl Inlining<'_> {
+    /// Cranelift drops source locations when it inlines. It numbers the new instructions in the
+    /// order in which a search of the callee meets the old ones.
+    fn restore_origins(&self, caller: &mut ir::Function, origins: &Origins) {
+        let callee = self.callee;
+        let mut search = Dfs::new();
+        let old = search.pre_order_iter(callee).flat_map(|block| callee.layout.block_insts(block));
+        let mut known = FxHashMap::default();
+        for (old, new) in old.zip((self.first..).map(ir::Inst::new)) {
+            if let Some((inner, call)) = Origin::of(callee, old).zip(self.call) {
+                let add = || origins.add(Entry::Inlined { inner, call });
+                caller.set_srcloc(new, (*known.entry(inner).or_insert_with(add)).into());
+            }
+        }
+    }
+}
+
+struct Chooser<'a, 'b, F> {
+    sites: &'a Sites,
+    choose: F,
+    copies: Vec<Inlining<'b>>,
+}
+
+impl<'b, F: FnMut(usize, bool) -> Option<&'b Body>> Inline for Chooser<'_, 'b, F> {
     fn inline(
         &mut self,
         caller: &ir::Function,
@@ -242,11 +280,13 @@ impl<'a, 'b: 'a, F: FnMut(usize, bool) -> Option<&'b Body>> Inline for Chooser<'
         callee: ir::FuncRef,
         _: &[ir::Value],
     ) -> InlineCommand<'_> {
-        let site = clif::site_of(caller, call, self.sites).map(|site| site.meaning);
+        let site = clif::meaning_of(caller, call, self.sites);
         if let Some(Meaning::Call { convention: Convention::Registers, in_loop, .. }) = site
             && let Some(body) =
                 callee_of(caller, callee).and_then(|callee| (self.choose)(callee, in_loop))
         {
+            let (call, first) = (Origin::of(caller, call), caller.dfg.num_insts());
+            self.copies.push(Inlining { callee: &body.code, call, first });
             return InlineCommand::Inline {
                 callee: Cow::Borrowed(&body.code),
                 visit_callee: false,

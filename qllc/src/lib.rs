@@ -14,12 +14,14 @@ mod arithmetic;
 mod check;
 mod clif;
 mod codegen;
+mod dump;
 mod flow;
 mod inline;
 mod limits;
 mod lower;
 mod mir;
 mod opt;
+mod origin;
 mod pipeline;
 mod schedule;
 mod select;
@@ -27,6 +29,9 @@ mod syntax;
 #[doc(hidden)]
 pub mod typed;
 
+#[doc(hidden)]
+pub use dump::Stage;
+use quinix_asm::tables::Tables;
 use quinix_asm::{Target, Unit};
 use quinix_diagnostics::{Diagnostic, FileId, Sources};
 
@@ -85,7 +90,21 @@ pub fn check(
 
 /// The program's code and data, without the entry code. The same program always gives the same unit.
 pub fn compile(program: &typed::Program, options: &Options) -> Unit {
-    with_deep_stack(|| pipeline::run(program, options))
+    compile_with_tables(program, options).0
+}
+
+/// What [`compile`] gives, and the tables that describe it.
+#[doc(hidden)]
+pub fn compile_with_tables(program: &typed::Program, options: &Options) -> (Unit, Tables) {
+    let done = with_deep_stack(|| pipeline::run(program, options, None));
+    done.continue_value().expect("no stage was asked for")
+}
+
+/// The program as text, as it is at `stage`.
+#[doc(hidden)]
+pub fn dump(program: &typed::Program, options: &Options, stage: Stage) -> String {
+    let done = with_deep_stack(|| pipeline::run(program, options, Some(stage)));
+    done.break_value().expect("every stage is passed")
 }
 
 /// Runs `work` where there is room to recurse through the deepest tree that the parser allows.

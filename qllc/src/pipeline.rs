@@ -1,27 +1,42 @@
 //! The stages of the back end, in order.
 
 use crate::codegen::{self, CallGraph};
+use crate::dump::{self, Stage};
 use crate::lower::{self, Module};
 use crate::mir::Function;
 use crate::opt::{self, Effects};
 use crate::schedule::in_parallel;
 use crate::typed::Program;
 use crate::{Options, clif, inline, select};
+use quinix_asm::tables::Tables;
 use quinix_asm::{Target, Unit};
+use std::ops::ControlFlow::{self, Break, Continue};
 
-pub fn run(program: &Program, options: &Options) -> Unit {
+/// Breaks off at `shown`, with the program's text there.
+pub fn run(
+    program: &Program,
+    options: &Options,
+    shown: Option<Stage>,
+) -> ControlFlow<String, (Unit, Tables)> {
+    let show = |stage, text: &dyn Fn() -> String| {
+        if shown == Some(stage) { Break(text()) } else { Continue(()) }
+    };
+    show(Stage::Tree, &|| dump::tree(program))?;
     let cranelift = clif::stand_in_target(options.verify);
     // A program's own entry code is assembly that can see everything.
     let isolated = program.isolated && options.target != Target::None;
     let mut module = lower::lower(program, options.optimise, isolated, &*cranelift);
+    show(Stage::Lowered, &|| dump::cranelift(&module))?;
     if options.optimise {
         inline::inline_and_optimise(&mut module, &*cranelift);
     }
+    show(Stage::Inlined, &|| dump::cranelift(&module))?;
     let mut functions = select_all(&mut module);
     if options.optimise {
         optimise_all(&module, &mut functions, options.verify);
     }
-    codegen::generate(&module, functions, &options.module, options.verify)
+    show(Stage::Selected, &|| dump::operations(&module, &functions))?;
+    Continue(codegen::generate(&module, functions, &options.module, options.verify))
 }
 
 /// By routine. Those that assembly defines, or that are not needed, have no function.

@@ -3,16 +3,16 @@
 //! Lowering makes few kinds of instruction, but Cranelift's rules make more out of them, some of
 //! 8 or 16 bits. A narrow value is kept with its high bits zero.
 
-use crate::clif::{self, Meaning, SiteId, Sites};
+use crate::clif::{self, Meaning, Sites};
 use crate::mir::{
     self, Block, BlockData, Call, Check, Convention, Edge, Exit, Inst, ONE, Op, Operand, Slot,
     Symbol, ZERO,
 };
+use crate::origin::Origin;
 use cranelift_codegen::ir::{self, InstructionData, Opcode as Clif, condcodes::IntCC};
 use cranelift_codegen::traversals::Dfs;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use quinix_asm::Opcode::{self, *};
-use quinix_diagnostics::Span;
 
 pub fn select(code: &ir::Function, convention: Convention, sites: &Sites) -> mir::Function {
     let function = mir::Function {
@@ -29,7 +29,7 @@ pub fn select(code: &ir::Function, convention: Convention, sites: &Sites) -> mir
         blocks: SecondaryMap::new(),
         operands: SecondaryMap::with_default(ZERO),
         insts: Vec::new(),
-        span: None,
+        origin: None,
     };
     // In this order a value's definition comes before its uses.
     let order: Vec<ir::Block> = Dfs::new().pre_order_iter(code).collect();
@@ -52,7 +52,7 @@ struct Selector<'a> {
     blocks: SecondaryMap<ir::Block, Block>,
     operands: SecondaryMap<ir::Value, Operand>,
     insts: Vec<Inst>,
-    span: Option<Span>,
+    origin: Option<Origin>,
 }
 
 impl Selector<'_> {
@@ -71,7 +71,7 @@ impl Selector<'_> {
     }
 
     fn emit(&mut self, op: Op) {
-        self.insts.push(Inst { op, span: self.span });
+        self.insts.push(Inst { op, origin: self.origin });
     }
 
     fn compute(&mut self, opcode: Opcode, a: Operand, b: Operand) -> Operand {
@@ -86,18 +86,18 @@ impl Selector<'_> {
     fn block(&mut self, block: ir::Block) {
         let code = self.code;
         for inst in code.layout.block_insts(block) {
-            let site = clif::site_of(code, inst, self.sites);
-            let position = Some(code.srcloc(inst)).filter(|it| !it.is_default());
-            let known = site.or(position.map(|it| &self.sites[SiteId::from_u32(it.bits())]));
-            // What Cranelift inlines or rewrites has no position, and goes with its neighbours.
-            self.span = known.and_then(|site| site.span).or(self.span);
-            if let Some(site) = site {
-                self.hidden(inst, site.meaning);
+            // What Cranelift rewrites has no origin, and goes with its neighbours. A constant may
+            // be shared with any other line.
+            if !code.dfg.inst_args(inst).is_empty() || code.dfg.inst_results(inst).is_empty() {
+                self.origin = Origin::of(code, inst).or(self.origin);
+            }
+            if let Some(meaning) = clif::meaning_of(code, inst, self.sites) {
+                self.hidden(inst, meaning);
             } else if code.dfg.insts[inst].opcode().is_terminator() {
                 let exit = self.exit(inst);
                 let data = &mut self.function.blocks[self.blocks[block]];
-                (data.insts, data.exit, data.exit_span) =
-                    (std::mem::take(&mut self.insts), exit, self.span);
+                (data.insts, data.exit, data.exit_origin) =
+                    (std::mem::take(&mut self.insts), exit, self.origin);
             } else {
                 self.operands[code.dfg.first_result(inst)] = self.pure(inst);
             }
@@ -159,7 +159,6 @@ impl Selector<'_> {
                     dfg.inst_results(inst).iter().map(|&value| self.define(value)).collect();
                 Op::Call(Box::new(Call { callee, convention, arguments, results }))
             }
-            Meaning::Position => return,
         };
         self.emit(op);
     }

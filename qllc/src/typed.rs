@@ -4,8 +4,10 @@
 //! a row of words, and operands are evaluated in the order of their fields, each one completely
 //! (copied out of its place) before the next. Only live functions and globals are present.
 
+use quinix_asm::tables;
 use quinix_diagnostics::Span;
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::Arc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -30,6 +32,8 @@ pub struct Program {
     pub(crate) isolated: bool,
     /// Isolated, and outside [`Function::raw`] no pointer is forged and no memory reinterpreted.
     pub(crate) type_safe: bool,
+    /// Those of the variables, for the debugger.
+    pub(crate) types: Vec<tables::Type>,
 }
 
 #[derive(Debug)]
@@ -38,11 +42,15 @@ pub struct Function {
     pub name: String,
     /// Only `_init` has none.
     pub span: Option<Span>,
+    /// The closing brace of its body.
+    pub(crate) end: Option<Span>,
     /// The parameters are the first so many locals.
     pub parameter_count: usize,
     /// Each has one home for the whole activation.
     pub locals: Vec<Local>,
     pub result_words: u32,
+    /// An index into [`Program::types`].
+    pub(crate) result: u32,
     /// None if assembly defines the function. The result of running off the end is unspecified.
     pub body: Option<Vec<Stmt>>,
     /// Assembly may call it by name.
@@ -70,6 +78,10 @@ pub struct Local {
     /// A temporary has none.
     pub name: Option<String>,
     pub ty: Arc<Type>,
+    /// An index into [`Program::types`].
+    pub(crate) described: u32,
+    /// The bytes of the function's file in which it has a value.
+    pub(crate) scope: Range<u32>,
 }
 
 #[derive(Debug)]
@@ -78,6 +90,8 @@ pub struct Global {
     pub name: Option<String>,
     pub span: Span,
     pub ty: Arc<Type>,
+    /// An index into [`Program::types`].
+    pub(crate) described: u32,
     /// Its first words at start-up; the rest are zero. None if assembly defines it.
     pub initial: Option<Vec<u32>>,
     /// Tagged `.constant`: assembly does not write it.

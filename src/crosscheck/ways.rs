@@ -2,12 +2,13 @@
 
 use crate::args::{CompileFlags, Level, Target};
 use crate::compile;
-use crate::machine::{self, Program};
+use crate::machine::{self, Piece};
 use crate::outcome::{Failure, Outcome, Status};
 use qllc::typed;
 use quinix_asm::Unit;
 use quinix_diagnostics::Sources;
-use quinix_machine::{Config, Console, Engine, Machine, Stop};
+use quinix_inspect::{Program, failed_check};
+use quinix_machine::{Config, Console, Engine, Stop};
 use std::fmt::Write;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -47,11 +48,12 @@ impl Subject<'_> {
     pub fn compare(&self) -> Result<Comparison, Failure> {
         let mut rows = vec![self.interpret()];
         for (level, name) in [(Level::None, "-O0"), (Level::Full, "-O2")] {
-            let flags = CompileFlags { level, target: Target::Bare, verify: self.verify };
+            let flags =
+                CompileFlags { level: Some(level), target: Target::Bare, verify: self.verify };
             let options = compile::options(flags);
-            let Ok(compiled) =
-                catch_unwind(AssertUnwindSafe(|| qllc::compile(self.program, &options)))
-            else {
+            let Ok((unit, tables)) = catch_unwind(AssertUnwindSafe(|| {
+                qllc::compile_with_tables(self.program, &options)
+            })) else {
                 rows.push(Row {
                     way: name.into(),
                     ending: Ending::Crashed,
@@ -60,11 +62,11 @@ impl Subject<'_> {
                 });
                 continue;
             };
-            let mut unit = self.assembly.clone();
-            unit.append(compiled);
-            let image = Program::link(unit, flags, self.sources.clone())?.image;
+            let mut whole = Piece::from(self.assembly.clone());
+            whole.append(Piece { unit, tables });
+            let program = whole.link(flags, self.sources.clone())?;
             for (engine, engine_name) in [(Engine::Step, "step"), (self.config.engine, "jit")] {
-                rows.push(self.emulate(format!("{name} {engine_name}"), image.words(), engine)?);
+                rows.push(self.emulate(format!("{name} {engine_name}"), &program, engine)?);
             }
         }
         Ok(Comparison { rows })
@@ -79,11 +81,10 @@ impl Subject<'_> {
         Row { way: "bytecode".into(), ending, output: console.output().into(), cycles: None }
     }
 
-    fn emulate(&self, way: String, image: &[u32], engine: Engine) -> Result<Row, Failure> {
+    fn emulate(&self, way: String, program: &Program, engine: Engine) -> Result<Row, Failure> {
         let (mut config, mut console) = (self.config.clone(), Console::with_input(self.input));
         config.engine = engine;
-        let mut machine =
-            Machine::new(image, &config).map_err(|error| Failure::new(error.to_string()))?;
+        let mut machine = machine::boot(program, &config)?;
         let stop = match self.limit {
             Some(limit) => machine.run_until(limit, &mut console),
             None => machine.run(&mut console),
@@ -91,11 +92,9 @@ impl Subject<'_> {
         let has_result =
             self.program.main.is_some_and(|main| self.program.functions[&main].result_words == 1);
         // What a `void` main leaves in r0 is unspecified.
-        let stop = match stop {
-            Stop::Halt(result) if !has_result && machine::failed_check(result).is_none() => {
-                Stop::Halt(0)
-            }
-            _ => stop,
+        let stop = match program.cause_of(stop, &machine) {
+            Stop::Halt(result) if !has_result && failed_check(result).is_none() => Stop::Halt(0),
+            stop => stop,
         };
         let ending = Ending::of(&machine::outcome_of(stop));
         Ok(Row { way, ending, output: console.output().into(), cycles: Some(machine.cycles()) })

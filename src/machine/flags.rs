@@ -3,6 +3,7 @@
 use crate::files;
 use crate::outcome::Failure;
 use clap::{Args, ValueEnum};
+use std::ops::Range;
 use std::path::PathBuf;
 
 /// Keeps a window's size within what window systems allow.
@@ -25,6 +26,28 @@ pub struct MachineFlags {
     /// Which machine to emulate
     #[arg(long, value_enum, default_value_t)]
     pub(super) machine: Model,
+    #[command(flatten)]
+    pub breaks: BreakFlags,
+}
+
+/// Those that lead to the debugger, with qvm's commands.
+#[derive(Args, Default)]
+pub struct BreakFlags {
+    /// Enter the debugger before the instruction at this virtual address
+    #[arg(short = 'b', long = "break", value_name = "ADDR", value_parser = number::<u32>)]
+    pub addresses: Vec<u32>,
+    /// Enter the debugger before a store to this virtual address
+    #[arg(short = 'w', long = "break-write", value_name = "ADDR", value_parser = number::<u32>)]
+    pub writes: Vec<u32>,
+    /// Log the stores to the physical words from LO up to HI
+    #[arg(short = 'W', long = "watchpoint", value_name = "LO[-HI]", value_parser = words)]
+    pub watchpoints: Vec<Range<u32>>,
+}
+
+impl BreakFlags {
+    pub fn are_given(&self) -> bool {
+        !(self.addresses.is_empty() && self.writes.is_empty() && self.watchpoints.is_empty())
+    }
 }
 
 /// Those that `qrun` takes too.
@@ -61,6 +84,11 @@ impl MachineFlags {
         self.common.cycles
     }
 
+    /// The files that the machine writes.
+    pub fn outputs(&self) -> impl Iterator<Item = &PathBuf> {
+        self.disk.iter().chain(&self.common.display_file)
+    }
+
     /// Fails if a flag would have the machine write over one of `inputs`.
     pub fn refuse_to_replace(&self, inputs: &[PathBuf]) -> Result<(), Failure> {
         let Some(picture) = &self.common.display_file else {
@@ -77,6 +105,13 @@ pub fn number<T: TryFrom<u64>>(text: &str) -> Result<T, String> {
         text.strip_prefix("0x").map_or_else(|| text.parse(), |hex| u64::from_str_radix(hex, 16));
     let number = parsed.map_err(|error| format!("expected a decimal or `0x` number: {error}"))?;
     number.try_into().map_err(|_| format!("it does not fit in {} bits", 8 * size_of::<T>()))
+}
+
+fn words(text: &str) -> Result<Range<u32>, String> {
+    match text.split_once('-') {
+        Some((low, high)) => Ok(number(low)?..number(high)?),
+        None => number(text).map(|low: u32| low..low.saturating_add(1)),
+    }
 }
 
 fn dimensions(text: &str) -> Result<(u32, u32), String> {

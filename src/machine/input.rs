@@ -1,7 +1,7 @@
 //! Standard input and Ctrl-C. Waiting for one can be ended by the other, and uses no processor time.
 
 use std::collections::VecDeque;
-use std::io::{ErrorKind, Read};
+use std::io::{BufRead, ErrorKind, Read};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::time::Duration;
@@ -11,6 +11,17 @@ const CHUNK_BYTES: usize = 64 << 10;
 const MAX_LINE_BYTES: usize = 64 << 20;
 
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+static IS_SHARED: AtomicBool = AtomicBool::new(false);
+
+/// From now on the guest takes only the lines that it asks for, and leaves the rest.
+pub fn share_with_debugger() {
+    IS_SHARED.store(true, Ordering::Relaxed);
+}
+
+/// Lets a run go on after Ctrl-C.
+pub fn forget_interrupt() {
+    INTERRUPTED.store(false, Ordering::Relaxed);
+}
 
 enum Event {
     /// Empty at the end of input.
@@ -67,7 +78,7 @@ impl Input {
         if self.ended {
             return Line::Ended;
         }
-        if !std::mem::replace(&mut self.reading, true) {
+        if !std::mem::replace(&mut self.reading, true) && !IS_SHARED.load(Ordering::Relaxed) {
             let sender = self.sender.clone();
             std::thread::spawn(move || sender.send(Event::Bytes(read_chunk())));
         }
@@ -76,7 +87,13 @@ impl Input {
 
     /// Sleeps until input arrives, Ctrl-C is pressed, or `timeout` passes.
     pub fn wait(&mut self, timeout: Duration) {
-        match self.events.recv_timeout(timeout) {
+        // A thread that was left waiting would take the debugger's next command.
+        let is_own_turn = self.reading && IS_SHARED.load(Ordering::Relaxed);
+        match if is_own_turn {
+            Ok(Event::Bytes(read_line()))
+        } else {
+            self.events.recv_timeout(timeout)
+        } {
             Ok(Event::Bytes(bytes)) => {
                 (self.reading, self.ended) = (false, bytes.is_empty());
                 self.unread.extend(bytes);
@@ -85,6 +102,12 @@ impl Input {
             | Err(RecvTimeoutError::Timeout | RecvTimeoutError::Disconnected) => {}
         }
     }
+}
+
+fn read_line() -> Vec<u8> {
+    let mut line = Vec::new();
+    let _ = std::io::stdin().lock().take(CHUNK_BYTES as u64).read_until(b'\n', &mut line);
+    line
 }
 
 /// Input that cannot be read counts as ended.

@@ -2,7 +2,8 @@
 
 mod flags;
 pub mod folder;
-mod input;
+pub mod input;
+mod launch;
 pub mod picture;
 mod program;
 mod qfs;
@@ -10,19 +11,19 @@ mod reference;
 mod terminal;
 pub mod window;
 
-pub use flags::MachineFlags;
-pub use program::Program;
+pub use flags::{BreakFlags, MachineFlags, number};
+pub use launch::{Launch, boot, run};
+pub use program::{Piece, load};
 pub use terminal::Terminal;
 
-use crate::args::{self, BuildArgs, CheckArgs, DisasmArgs, RunArgs};
+use crate::args::{BuildArgs, CheckArgs, DisasmArgs};
 use crate::files;
-use crate::outcome::{self, Failure, Outcome, Status};
-use quinix_diagnostics::Diagnostic;
-use quinix_machine::{Engine, Machine, Stop, Trap};
+use crate::outcome::{Failure, Outcome, Status};
+use quinix_inspect::failed_check;
+use quinix_machine::{Machine, Stop, Trap};
 use std::ffi::OsString;
-use std::io::Write;
 use std::process::ExitCode;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 /// The exit status of a run that does not halt.
 const ABNORMAL_END: u8 = 255;
@@ -62,41 +63,11 @@ pub fn execute(command: Command) -> Result<ExitCode, Failure> {
     })
 }
 
-pub fn run(args: &RunArgs) -> Result<Outcome, Failure> {
-    if !args.arguments.is_empty() {
-        return Err(Failure::new("a program on the machine takes no arguments after `--`"));
-    }
-    args.machine.refuse_to_replace(&args.files)?;
-    let program = Program::load(&args.files, args.compile)?;
-    let (mut terminal, mut config) = Terminal::open(&args.machine, &program.folder)?;
-    config.engine = if args.engine == args::Engine::Step { Engine::Step } else { Engine::Jit };
-    let mut machine = Machine::new(program.image.words(), &config)
-        .map_err(|error| Failure::new(error.to_string()))?;
-
-    let start = Instant::now();
-    let stop = terminal.run(&mut machine, args.machine.cycles());
-    let mut outcome = outcome_of(stop);
-    outcome.cycles = Some(machine.cycles());
-    outcome.image_words = Some(program.image.words().len());
-    if let Err(failure) = terminal.close() {
-        failure.print();
-        (outcome.status, outcome.exit_status) = (Status::Trap, ABNORMAL_END);
-    }
-    if let Some(message) = complaint(stop, &machine) {
-        outcome::show(&[explain(message, stop, &machine, &program)], &program.sources);
-    }
-    if args.stats {
-        // If standard error is closed, there is nowhere left to say so.
-        let _ = write!(std::io::stderr(), "{}", statistics(&machine, start.elapsed()));
-    }
-    Ok(outcome)
-}
-
 pub fn build(args: &BuildArgs) -> Result<(), Failure> {
     files::refuse_to_replace_input(&args.output, &args.files)?;
     let bytes = match files::extension(&args.output).as_str() {
-        "qbin" => Program::load(&args.files, args.compile)?.image.to_qbin(),
-        "elf" => Program::load(&args.files, args.compile)?.to_executable()?,
+        "qbin" => load(&args.files, args.compile)?.image.to_qbin(),
+        "elf" => program::executable(&args.files, args.compile)?,
         "qasm" => program::text(&args.files, args.compile, &args.output)?.into_bytes(),
         "o" => program::object(&args.files, args.compile, &args.output)?,
         _ => {
@@ -115,16 +86,6 @@ pub fn disasm(args: &DisasmArgs) -> Result<(), Failure> {
     files::print(&program::listing(&args.file, args.compile)?)
 }
 
-/// A failed check of QLL, by the result that it halts with: its name, and what it means.
-pub fn failed_check(result: u32) -> Option<(&'static str, &'static str)> {
-    match result {
-        0xE000_0000 => Some(("null", "use of a null pointer")),
-        0xE000_0001 => Some(("bounds", "index out of bounds")),
-        0xE000_0002 => Some(("capacity", "length beyond capacity")),
-        _ => None,
-    }
-}
-
 /// The status, result and trap of a run that ended in `stop`.
 pub fn outcome_of(stop: Stop) -> Outcome {
     let trap = |name| Outcome { trap: Some(name), ..Outcome::new(Status::Trap, ABNORMAL_END) };
@@ -136,40 +97,10 @@ pub fn outcome_of(stop: Stop) -> Outcome {
             }
         },
         Stop::Trap(Trap::WildFree(_) | Trap::DoubleFree(_)) => trap("heap"),
+        Stop::Trap(Trap::StackOverflow) => trap("stack"),
         Stop::Trap(_) => trap("fault"),
         _ => Outcome::new(Status::Limit, ABNORMAL_END),
     }
-}
-
-/// What to say about a run that ended in `stop`, if it did not end well.
-fn complaint(stop: Stop, machine: &Machine) -> Option<String> {
-    Some(match stop {
-        Stop::Halt(result) => {
-            let (name, meaning) = failed_check(result)?;
-            format!("{}_ERROR: {meaning}", name.to_uppercase())
-        }
-        Stop::Trap(trap) => trap.to_string(),
-        Stop::Limit => format!("reached the cycle limit, at cycle {}", machine.cycles()),
-        _ => format!("stopped at cycle {}", machine.cycles()),
-    })
-}
-
-/// Adds where the machine stopped: the source if it is known, and the nearest symbol.
-fn explain(message: String, stop: Stop, machine: &Machine, program: &Program) -> Diagnostic {
-    // A failed check jumps to a shared `constant` and `halt`, which would say nothing.
-    let check =
-        machine.jump_to(machine.ip().wrapping_sub(2)).filter(|_| matches!(stop, Stop::Halt(_)));
-    let ip = check.unwrap_or(machine.ip());
-    let mut error = Diagnostic::error(message);
-    let mut place = format!("at address {ip:#06x}");
-    let address = machine.locate(ip).unwrap_or(0);
-    if let Some(span) = program.image.span_at(address) {
-        error = error.at(span, "");
-    }
-    if let Some(symbol) = program.image.symbol_at(address) {
-        place += &format!(", in `{}`", symbol.name);
-    }
-    error.note(place)
 }
 
 fn statistics(machine: &Machine, elapsed: Duration) -> String {

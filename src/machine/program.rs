@@ -5,68 +5,100 @@ use crate::args::CompileFlags;
 use crate::compile::{self, Extras};
 use crate::files;
 use crate::outcome::Failure;
+use quinix_asm::tables::Tables;
 use quinix_asm::{Image, Unit, elf};
 use quinix_diagnostics::Sources;
+use quinix_inspect::Program;
 use std::path::{Path, PathBuf};
 
-/// An image, ready to run.
-pub struct Program {
-    pub image: Image,
-    pub sources: Sources,
-    /// Where the file peripheral's paths start.
-    pub folder: PathBuf,
+/// A part of a program, and the tables for the compiled code in it.
+#[derive(Clone, Default)]
+pub struct Piece {
+    pub unit: Unit,
+    pub tables: Tables,
 }
 
-impl Program {
-    /// Reads one image, or compiles and links any number of other files.
-    pub fn load(paths: &[PathBuf], flags: CompileFlags) -> Result<Self, Failure> {
-        if let [path] = paths
-            && is_image(path)
-        {
-            return Self::read_image(path);
+impl From<Unit> for Piece {
+    fn from(unit: Unit) -> Self {
+        Self { unit, tables: Tables::default() }
+    }
+}
+
+impl Piece {
+    pub fn append(&mut self, other: Self) {
+        if !other.tables.routines.is_empty() {
+            self.tables
+                .append(other.tables, self.unit.code.iter().map(|it| it.directive.words()).sum());
         }
-        let mut sources = Sources::default();
-        let unit = gather(paths, flags, Extras::default(), &mut sources)?;
-        Self::link(unit, flags, sources)
+        self.unit.append(other.unit);
     }
 
-    /// Reads an executable, or by any other extension a `.qbin`.
-    pub(super) fn read_image(path: &Path) -> Result<Self, Failure> {
-        let bytes = files::read(path)?;
-        let image = match files::extension(path).as_str() {
-            "elf" => {
-                elf::read_executable(&bytes).map_err(|error| files::cannot("load", path, error))?
-            }
-            _ => Image::from_qbin(&bytes),
-        };
-        let folder = Path::new(".").join(path.parent().unwrap_or(path));
-        Ok(Self { image, sources: Sources::default(), folder })
+    /// Links it behind the entry code of its target.
+    pub fn link(self, flags: CompileFlags, mut sources: Sources) -> Result<Program, Failure> {
+        let mut whole = Self::from(quinix_asm::entry_code(flags.target.into(), &mut sources));
+        whole.append(self);
+        let image =
+            quinix_asm::link(&whole.unit).map_err(|errors| Failure::of(&errors, &sources))?;
+        Ok(with_tables(Program::new(image, sources), whole.tables))
     }
+}
 
-    /// Links `unit` behind the entry code of its target.
-    pub fn link(unit: Unit, flags: CompileFlags, mut sources: Sources) -> Result<Self, Failure> {
-        let mut whole = quinix_asm::entry_code(flags.target.into(), &mut sources);
-        whole.append(unit);
-        let image = quinix_asm::link(&whole).map_err(|errors| Failure::of(&errors, &sources))?;
-        Ok(Self { image, sources, folder: ".".into() })
-    }
+fn with_tables(mut program: Program, tables: Tables) -> Program {
+    program.tables = tables;
+    program
+}
 
-    pub(super) fn to_executable(&self) -> Result<Vec<u8>, Failure> {
-        elf::write_executable(&self.image, &self.sources)
-            .map_err(|error| Failure::new(error.to_string()))
+/// Reads one image, or compiles and links any number of other files.
+pub fn load(paths: &[PathBuf], flags: CompileFlags) -> Result<Program, Failure> {
+    if let [path] = paths
+        && is_image(path)
+    {
+        return read_image(path);
     }
+    let mut sources = Sources::default();
+    gather(paths, flags, Extras::default(), &mut sources)?.link(flags, sources)
+}
+
+/// Where the file peripheral's paths start: beside an image, or else in the current folder.
+pub fn folder(paths: &[PathBuf]) -> PathBuf {
+    match paths {
+        [path] if is_image(path) => folder_of(path),
+        _ => ".".into(),
+    }
+}
+
+pub fn folder_of(image: &Path) -> PathBuf {
+    Path::new(".").join(image.parent().unwrap_or(image))
+}
+
+/// Reads an executable, or by any other extension a `.qbin`.
+pub fn read_image(path: &Path) -> Result<Program, Failure> {
+    let (bytes, mut sources) = (files::read(path)?, Sources::default());
+    if files::extension(path) != "elf" {
+        return Ok(Program::new(Image::from_qbin(&bytes), sources));
+    }
+    let image = elf::read_executable(&bytes).map_err(|error| files::cannot("load", path, error))?;
+    let tables = elf::read_tables(&bytes, &mut sources);
+    Ok(with_tables(Program::new(image, sources), tables))
+}
+
+pub fn executable(paths: &[PathBuf], flags: CompileFlags) -> Result<Vec<u8>, Failure> {
+    let program = load(paths, flags)?;
+    elf::write_executable_with(&program.image, &program.tables, &program.sources)
+        .map_err(|error| Failure::new(error.to_string()))
 }
 
 /// QASM with no entry code, to be linked later.
 pub fn text(paths: &[PathBuf], flags: CompileFlags, output: &Path) -> Result<String, Failure> {
-    Ok(format!("{}\n", gather(paths, flags, module_for(output), &mut Sources::default())?))
+    Ok(format!("{}\n", gather(paths, flags, module_for(output), &mut Sources::default())?.unit))
 }
 
 /// An object with no entry code, to be linked later.
 pub fn object(paths: &[PathBuf], flags: CompileFlags, output: &Path) -> Result<Vec<u8>, Failure> {
     let mut sources = Sources::default();
-    let unit = gather(paths, flags, module_for(output), &mut sources)?;
-    elf::write_object(&unit, &sources).map_err(|errors| Failure::of(&errors, &sources))
+    let Piece { unit, tables } = gather(paths, flags, module_for(output), &mut sources)?;
+    elf::write_object_with(&unit, &tables, &sources)
+        .map_err(|errors| Failure::of(&errors, &sources))
 }
 
 /// QLL alone may be only a part of a program, so it is not linked.
@@ -74,25 +106,29 @@ pub fn check(paths: &[PathBuf], flags: CompileFlags) -> Result<(), Failure> {
     if paths.iter().all(|path| files::extension(path) == "qll") {
         return gather(paths, flags, Extras::default(), &mut Sources::default()).map(drop);
     }
-    Program::load(paths, flags).map(drop)
+    load(paths, flags).map(drop)
 }
 
 /// An object has no addresses yet, so it is shown as plain QASM.
 pub fn listing(path: &Path, flags: CompileFlags) -> Result<String, Failure> {
     if files::extension(path) == "o" {
-        return Ok(format!("{}\n", assemble(path, &mut Sources::default())?));
+        return Ok(format!("{}\n", assemble(path, &mut Sources::default())?.unit));
     }
-    Ok(quinix_asm::disassemble(&Program::load(&[path.to_owned()], flags)?.image))
+    Ok(quinix_asm::disassemble(&load(&[path.to_owned()], flags)?.image))
 }
 
 /// Reads an object, or by any other extension QASM.
-pub fn assemble(path: &Path, sources: &mut Sources) -> Result<Unit, Failure> {
+pub fn assemble(path: &Path, sources: &mut Sources) -> Result<Piece, Failure> {
     if files::extension(path) == "o" {
-        let unit = elf::read_object(&files::read(path)?, &path.display().to_string(), sources);
-        return unit.map_err(|error| files::cannot("link", path, error));
+        let bytes = files::read(path)?;
+        let unit = elf::read_object(&bytes, &path.display().to_string(), sources);
+        let unit = unit.map_err(|error| files::cannot("link", path, error))?;
+        return Ok(Piece { unit, tables: elf::read_tables(&bytes, sources) });
     }
     let file = files::read_source(path, sources)?;
-    quinix_asm::parse(sources, file).map_err(|errors| Failure::of(&errors, sources))
+    quinix_asm::parse(sources, file)
+        .map(Piece::from)
+        .map_err(|errors| Failure::of(&errors, sources))
 }
 
 /// Private labels start with the output's name, which keeps separately compiled files apart.
@@ -110,13 +146,13 @@ fn gather(
     flags: CompileFlags,
     extras: Extras,
     sources: &mut Sources,
-) -> Result<Unit, Failure> {
-    let mut unit = Unit::default();
+) -> Result<Piece, Failure> {
+    let mut whole = Piece::default();
     let mut qll = Vec::new();
     for path in paths {
         match files::extension(path).as_str() {
             "qll" => qll.push(files::read_source(path, sources)?),
-            "qasm" | "o" => unit.append(assemble(path, sources)?),
+            "qasm" | "o" => whole.append(assemble(path, sources)?),
             _ if is_image(path) => {
                 return Err(files::cannot("link", path, "it is a whole program already"));
             }
@@ -128,7 +164,7 @@ fn gather(
         }
     }
     if !qll.is_empty() {
-        unit.append(compile::compile(sources, &qll, flags, &extras)?);
+        whole.append(compile::compile(sources, &qll, flags, &extras)?);
     }
-    Ok(unit)
+    Ok(whole)
 }

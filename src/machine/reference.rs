@@ -2,14 +2,17 @@
 //! existing build scripts expect.
 
 use super::flags::{CommonFlags, MachineFlags};
-use super::program::{self, Program};
-use super::{ABNORMAL_END, Terminal, complaint, statistics};
+use super::program;
+use super::{ABNORMAL_END, Terminal, boot, statistics};
 use crate::args::{CompileFlags, Target};
-use crate::outcome::Failure;
+use crate::debug::{self, Session};
+use crate::messages;
+use crate::outcome::{self, Failure};
 use crate::{compile, files};
 use clap::{Args, Parser, ValueEnum};
-use quinix_asm::{Image, Instruction, Opcode, Unit};
+use quinix_asm::Unit;
 use quinix_diagnostics::Sources;
+use quinix_inspect::{Program, instruction_at};
 use quinix_machine::{Engine, Machine, Stop};
 use std::ffi::OsString;
 use std::io::{self, Write};
@@ -94,18 +97,22 @@ pub struct Qllc {
     /// Fail on warnings
     #[arg(long)]
     strict: bool,
+    /// The form of errors and warnings [default: human]
+    #[arg(long, value_name = "FORMAT")]
+    message_format: Option<messages::Format>,
     #[command(flatten)]
     logging: Logging,
 }
 
 pub fn qllc(args: Qllc) -> Result<u8, Error> {
+    args.message_format.into_iter().for_each(messages::Format::choose);
     let mut sources = Sources::default();
     let files = args.files.iter().map(|path| files::read_source(path, &mut sources));
     let files = files.collect::<Result<Vec<_>, _>>()?;
     let mut extras = program::module_for(&args.output);
     extras.module = args.module.unwrap_or(extras.module);
     extras.strict = args.strict;
-    let unit = compile::compile(&mut sources, &files, args.compile, &extras)?;
+    let unit = compile::compile(&mut sources, &files, args.compile, &extras)?.unit;
     args.logging.write(&args.output, &args.files, format!("{unit}\n").as_bytes())
 }
 
@@ -131,8 +138,8 @@ pub struct Qasm {
 pub fn qasm(args: Qasm) -> Result<u8, Error> {
     let mut sources = Sources::default();
     let entry = Ok(quinix_asm::entry_code(args.target.into(), &mut sources));
-    let files = args.files.iter().map(|path| program::assemble(path, &mut sources));
-    let unit = [entry].into_iter().chain(files).collect::<Result<Unit, _>>()?;
+    let files = args.files.iter().map(|path| Ok(program::assemble(path, &mut sources)?.unit));
+    let unit = [entry].into_iter().chain(files).collect::<Result<Unit, Failure>>()?;
     let image = quinix_asm::link(&unit).map_err(|errors| Failure::of(&errors, &sources))?;
     let (default, bytes) = match args.assemble {
         true => ("out.qasm", unit.to_string().into_bytes()),
@@ -154,7 +161,7 @@ pub struct Qdasm {
 }
 
 pub fn qdasm(args: Qdasm) -> Result<u8, Error> {
-    let text = quinix_asm::disassemble(&Program::read_image(&args.file)?.image);
+    let text = quinix_asm::disassemble(&program::read_image(&args.file)?.image);
     if args.output == Path::new("-") {
         files::print(&text)?;
         return Ok(0);
@@ -192,33 +199,41 @@ enum QvmEngine {
 pub fn qvm(args: Qvm) -> Result<u8, Error> {
     args.machine.refuse_to_replace(args.file.as_slice()).map_err(Error::cannot_start)?;
     let Some(path) = &args.file else {
-        return run_image(&Image::default(), Path::new("."), &args);
+        return run_image(&Program::default(), Path::new("."), &args);
     };
-    let program = Program::read_image(path).map_err(Error::cannot_start)?;
+    let program = program::read_image(path).map_err(Error::cannot_start)?;
     if !matches!(files::extension(path).as_str(), "qbin" | "elf") {
         log(&format!("warning: running `{}` as a `.qbin` image", path.display()));
     }
-    run_image(&program.image, &program.folder, &args)
+    run_image(&program, &program::folder_of(path), &args)
 }
 
-fn run_image(image: &Image, folder: &Path, args: &Qvm) -> Result<u8, Error> {
+fn run_image(program: &Program, folder: &Path, args: &Qvm) -> Result<u8, Error> {
+    let session = args.machine.breaks.are_given().then(Session::for_qvm).transpose()?;
     let (mut terminal, mut config) =
         Terminal::open(&args.machine, folder).map_err(Error::cannot_start)?;
     terminal.logs_faults = true;
-    if args.engine == QvmEngine::Step || args.logging.verbose {
+    if args.engine == QvmEngine::Step || args.logging.verbose || session.is_some() {
         config.engine = Engine::Step;
     }
-    let mut machine =
-        Machine::new(image.words(), &config).map_err(|error| Failure::new(error.to_string()))?;
-    let start = Instant::now();
-    let stop = match args.logging.verbose {
-        true => trace(&mut machine, args.machine.cycles(), &mut terminal),
-        false => terminal.run(&mut machine, args.machine.cycles()),
+    let (mut machine, start) = (boot(program, &config)?, Instant::now());
+    let stop = match session {
+        Some(mut session) => {
+            let stop;
+            (stop, machine) = debug::machine::attach(
+                program,
+                machine,
+                &args.machine,
+                &mut terminal,
+                &mut session,
+            )?;
+            stop
+        }
+        None if args.logging.verbose => trace(&mut machine, args.machine.cycles(), &mut terminal),
+        None => terminal.run(&mut machine, args.machine.cycles()),
     };
     let closed = terminal.close();
-    if let Some(message) = complaint(stop, &machine) {
-        Failure::new(message).print();
-    }
+    outcome::show(program.explain(stop, &machine).as_slice(), &program.sources);
     if args.stats {
         files::print(&statistics(&machine, start.elapsed()))?;
     }
@@ -230,14 +245,7 @@ fn run_image(image: &Image, folder: &Path, args: &Qvm) -> Result<u8, Error> {
 fn trace(machine: &mut Machine, limit: Option<u64>, terminal: &mut Terminal) -> Stop {
     loop {
         let (ip, cycles) = (machine.ip(), machine.cycles());
-        let word_at = |ip| machine.memory().get(machine.locate(ip)? as usize).copied();
-        let text = match word_at(ip).and_then(Instruction::decode) {
-            Some(it) if it.opcode == Opcode::Constant => {
-                format!("{it} {:#06x}", word_at(ip.wrapping_add(1)).unwrap_or(0))
-            }
-            Some(instruction) => instruction.to_string(),
-            None => "?".to_owned(),
-        };
+        let text = instruction_at(machine, ip).map_or("?".to_owned(), |it| it.0);
         log(&format!("{cycles:>8}  {ip:#06x}  {text}"));
         let stop = terminal.run(machine, Some(cycles + 1));
         let stuck = machine.cycles() == cycles;
@@ -264,7 +272,15 @@ pub fn qrun(Qrun { file, logging, machine }: Qrun) -> Result<u8, Error> {
     let files = vec![file];
     machine.refuse_to_replace(&files).map_err(Error::cannot_start)?;
     let compile = CompileFlags::default();
-    qllc(Qllc { files, output: text.clone(), compile, module: None, strict: false, logging })?;
+    qllc(Qllc {
+        files,
+        output: text.clone(),
+        compile,
+        module: None,
+        strict: false,
+        message_format: None,
+        logging,
+    })?;
     let output = Some(image.clone());
     qasm(Qasm { files: vec![text], output, target: Target::Bare, assemble: false, logging })?;
     let logging = Logging { verbose: false, ..logging };

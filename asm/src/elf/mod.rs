@@ -7,8 +7,8 @@ mod lines;
 mod read;
 mod write;
 
-pub use read::{read_executable, read_object};
-pub use write::{write_executable, write_object};
+pub use read::{read_executable, read_object, read_tables};
+pub use write::{write_executable, write_executable_with, write_object, write_object_with};
 
 use object::elf::{Machine, RelocationType};
 use std::fmt;
@@ -17,6 +17,9 @@ use std::fmt;
 const EM_QPU: Machine = Machine(0x5150);
 /// The only relocation: the word becomes the symbol's address.
 const R_QPU_ADDRESS: RelocationType = RelocationType(1);
+
+/// Holds [`Tables`](crate::tables::Tables). The number changes with their form.
+const TABLES_SECTION: &str = ".quinix.tables.1";
 
 /// Why an ELF file cannot be read or written.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -1,7 +1,8 @@
 //! Reads the ELF files that [`super::write`] makes. Any other bytes give an error.
 
-use super::{EM_QPU, Error, R_QPU_ADDRESS, lines};
+use super::{EM_QPU, Error, R_QPU_ADDRESS, TABLES_SECTION, lines};
 use crate::image::{SEPARATOR, words_of};
+use crate::tables::Tables;
 use crate::unit::is_private;
 use crate::{
     Code, Data, Datum, Directive, IMAGE_BASE, Image, Instruction, Label, Opcode, Symbol, Unit,
@@ -62,6 +63,22 @@ pub fn read_object(bytes: &[u8], name: &str, sources: &mut Sources) -> Result<Un
         code: Part::read(&file, ".text", &prefix)?.into_code(span_at)?,
         data: Part::read(&file, ".data", &prefix)?.into_data(whole)?,
     })
+}
+
+/// The tables of an object or an executable. It runs as well without them, so they are empty if
+/// they are missing or damaged.
+#[doc(hidden)]
+pub fn read_tables(bytes: &[u8], sources: &mut Sources) -> Tables {
+    let mut read = || {
+        let file = Elf::parse(bytes).ok()?;
+        let contents = |name| file.section_by_name(name)?.data().ok();
+        Tables::from_bytes(
+            contents(TABLES_SECTION)?,
+            (contents(".text")?.len() / 4) as u32,
+            sources,
+        )
+    };
+    read().unwrap_or_default()
 }
 
 fn open<'a>(bytes: &'a [u8], kind: FileType, described: &str) -> Result<Elf<'a>, Error> {

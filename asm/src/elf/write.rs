@@ -1,9 +1,10 @@
 //! Writes ELF files. Both kinds have `.text`, `.data`, a symbol table and the debug sections.
 
-use super::{EM_QPU, Error, R_QPU_ADDRESS, lines};
+use super::{EM_QPU, Error, R_QPU_ADDRESS, TABLES_SECTION, lines};
 use crate::image::{SEPARATOR, bytes_of};
 use crate::layout::Section;
 use crate::link::{abridge, duplicates};
+use crate::tables::Tables;
 use crate::text::Name;
 use crate::unit::is_private;
 use crate::{IMAGE_BASE, Image, Unit};
@@ -22,6 +23,15 @@ const RELOCATION_SECTIONS: [&str; 2] = [".rel.text", ".rel.data"];
 /// # Errors
 /// One for each label that is defined again, or that ELF cannot name.
 pub fn write_object(unit: &Unit, sources: &Sources) -> Result<Vec<u8>, Vec<Diagnostic>> {
+    write_object_with(unit, &Tables::default(), sources)
+}
+
+#[doc(hidden)]
+pub fn write_object_with(
+    unit: &Unit,
+    tables: &Tables,
+    sources: &Sources,
+) -> Result<Vec<u8>, Vec<Diagnostic>> {
     let parts = [Section::code(unit), Section::data(unit)];
     let errors = duplicates(&parts[TEXT], &parts[DATA]);
     if !errors.is_empty() {
@@ -45,6 +55,7 @@ pub fn write_object(unit: &Unit, sources: &Sources) -> Result<Vec<u8>, Vec<Diagn
         let holes = parts
             .each_ref()
             .map(|part| part.holes.iter().map(|hole| (hole.offset, &**hole.name)).collect());
+        let debug = with_tables(debug, tables, sources);
         File { kind: elf::ET_REL, words, holes, symbols, debug }.write()
     });
     file.map_err(|error| vec![Diagnostic::error(error.to_string())])
@@ -55,6 +66,17 @@ pub fn write_object(unit: &Unit, sources: &Sources) -> Result<Vec<u8>, Vec<Diagn
 /// # Errors
 /// If ELF cannot name one of its symbols.
 pub fn write_executable(image: &Image, sources: &Sources) -> Result<Vec<u8>, Error> {
+    write_executable_with(image, &Tables::default(), sources)
+}
+
+#[doc(hidden)]
+pub fn write_executable_with(
+    image: &Image,
+    tables: &Tables,
+    sources: &Sources,
+) -> Result<Vec<u8>, Error> {
+    let debug =
+        lines::write(&image.spans, IMAGE_BASE, image.code_words.unwrap_or(0) as u32, sources)?;
     let text_words = image.code_words.map_or(image.words.len(), |code| code + SEPARATOR.len());
     let (text, data) = image.words.split_at(text_words);
     let data_start = IMAGE_BASE + text_words as u32;
@@ -67,14 +89,16 @@ pub fn write_executable(image: &Image, sources: &Sources) -> Result<Vec<u8>, Err
         words: [(IMAGE_BASE, text), (data_start, data)],
         holes: Default::default(),
         symbols: symbols.collect(),
-        debug: lines::write(
-            &image.spans,
-            IMAGE_BASE,
-            image.code_words.unwrap_or(0) as u32,
-            sources,
-        )?,
+        debug: with_tables(debug, tables, sources),
     }
     .write()
+}
+
+type Sections = Vec<(&'static str, Vec<u8>)>;
+
+fn with_tables(mut debug: Sections, tables: &Tables, sources: &Sources) -> Sections {
+    debug.extend((!tables.routines.is_empty()).then(|| (TABLES_SECTION, tables.to_bytes(sources))));
+    debug
 }
 
 struct Symbol<'a> {
@@ -105,7 +129,7 @@ struct File<'a> {
     /// For each of those, the offsets that take the address of a symbol.
     holes: [Vec<(u32, &'a str)>; 2],
     symbols: Vec<Symbol<'a>>,
-    debug: Vec<(&'static str, Vec<u8>)>,
+    debug: Sections,
 }
 
 impl File<'_> {

@@ -3,6 +3,7 @@
 use super::Checker;
 use super::error::Problem;
 use super::names::Value;
+use super::types::TypeId;
 use crate::limits::MAX_STORAGE_WORDS;
 use crate::typed::{self, FunctionId, GlobalId, Program, Stmt};
 use quinix_diagnostics::Diagnostic;
@@ -41,6 +42,7 @@ impl Checker<'_, '_> {
             main,
             isolated: true,
             type_safe: true,
+            types: Vec::new(),
         };
         let has_assembly =
             self.functions.iter().any(|it| !it.origin.in_library && it.decl.body.is_none());
@@ -53,9 +55,11 @@ impl Checker<'_, '_> {
         let init = typed::Function {
             name: "_init".into(),
             span: None,
+            end: None,
             parameter_count: 0,
             locals: Vec::new(),
             result_words: 0,
+            result: self.described.number(TypeId::VOID),
             body: Some(live.map(|(_, assignment)| assignment).collect()),
             exported: true,
             interrupt: false,

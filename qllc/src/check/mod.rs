@@ -6,6 +6,7 @@
 mod calls;
 mod conversions;
 mod declarations;
+mod describe;
 mod error;
 mod expressions;
 mod heap;
@@ -43,6 +44,7 @@ pub fn check(files: &[File]) -> Result<(typed::Program, Vec<Diagnostic>), Vec<Di
         types: Types::new(),
         names: Names::new(),
         validated: validate::Validated::default(),
+        described: describe::Wanted::default(),
         functions: Vec::new(),
         globals: Vec::new(),
         templates: Vec::new(),
@@ -53,13 +55,16 @@ pub fn check(files: &[File]) -> Result<(typed::Program, Vec<Diagnostic>), Vec<Di
     checker.declare(files);
     let initialisers = checker.check_initialisers();
     checker.check_functions();
-    let program = checker.keep_live(initialisers);
+    let mut program = checker.keep_live(initialisers);
     let mut diagnostics = checker.diagnostics;
     diagnostics.sort_by_key(|it| it.labels.first().map(|label| label.span));
     diagnostics.dedup();
     match diagnostics.iter().any(|it| it.severity == Severity::Error) {
         true => Err(diagnostics),
-        false => Ok((program, diagnostics)),
+        false => {
+            program.types = checker.described.describe(&mut checker.types);
+            Ok((program, diagnostics))
+        }
     }
 }
 
@@ -67,6 +72,7 @@ struct Checker<'a, 's> {
     types: Types<'s>,
     names: Names<'s>,
     validated: validate::Validated,
+    described: describe::Wanted,
     functions: Vec<Function<'a, 's>>,
     globals: Vec<Global<'a, 's>>,
     templates: Vec<Template<'a, 's>>,

@@ -49,9 +49,11 @@ impl<'s> Checker<'_, 's> {
         let checked = typed::Function {
             name,
             span: Some(decl.name.span),
+            end: decl.body.as_ref().map(|body| body.end),
             parameter_count: parameters.len(),
             locals: std::mem::take(&mut self.body.locals),
             result_words: self.types.words(result),
+            result: self.described.number(result),
             body,
             exported,
             interrupt: decl.tags.interrupt,
@@ -76,18 +78,21 @@ impl<'s> Checker<'_, 's> {
         local
     }
 
-    fn scoped(&mut self, fill: impl FnOnce(&mut Self, &mut Block)) -> Block {
+    /// The locals that `fill` declares last until `end`.
+    fn scoped(&mut self, end: Span, fill: impl FnOnce(&mut Self, &mut Block)) -> Block {
         let mut block = Block::default();
         self.body.blocks.push(Vec::new());
         fill(self, &mut block);
         for name in self.body.blocks.pop().unwrap_or_default() {
-            self.body.visible.entry(name).or_default().pop();
+            if let Some(binding) = self.body.visible.entry(name).or_default().pop() {
+                self.body.locals[binding.local.0 as usize].scope.end = end.end;
+            }
         }
         block
     }
 
     fn block(&mut self, written: &ast::Block<'s>) -> Block {
-        self.scoped(|checker, block| {
+        self.scoped(written.end, |checker, block| {
             for statement in &written.statements {
                 if !checker.has_had_enough() {
                     checker.statement(statement, block);
@@ -118,7 +123,7 @@ impl<'s> Checker<'_, 's> {
             }
             Syntax::While(condition, body) => Some(self.loop_statement(condition, None, body)),
             Syntax::For { start, condition, step, body } => {
-                let whole = self.scoped(|checker, inner| {
+                let whole = self.scoped(body.end, |checker, inner| {
                     checker.statement(start, inner);
                     inner.statements.push(Stmt {
                         kind: checker.loop_statement(condition, Some(step), body),
@@ -148,8 +153,9 @@ impl<'s> Checker<'_, 's> {
             name.span,
         );
         let value = self.convert(value, ty);
-        let local = Variable::Local(self.declare_local(name, ty));
-        StmtKind::Assign(self.variable(local, ty, name.span), value)
+        let local = self.declare_local(name, ty);
+        self.body.locals[local.0 as usize].scope.start = value.span.end;
+        StmtKind::Assign(self.variable(Variable::Local(local), ty, name.span), value)
     }
 
     fn assignment(&mut self, target: &ast::Expr<'s>, value: &ast::Expr<'s>) -> Option<StmtKind> {
@@ -255,8 +261,9 @@ impl<'s> Checker<'_, 's> {
     ) -> StmtKind {
         let condition = self.condition(condition);
         let was_in_loop = std::mem::replace(&mut self.body.in_loop, true);
-        let mut step = self
-            .scoped(|checker, block| step.into_iter().for_each(|it| checker.statement(it, block)));
+        let mut step = self.scoped(body.end, |checker, block| {
+            step.into_iter().for_each(|it| checker.statement(it, block))
+        });
         // As the last thing in a pass, `continue` does nothing.
         step.statements.retain(|statement| !matches!(statement.kind, StmtKind::Continue));
         let body = self.block(body).statements;

@@ -95,13 +95,18 @@ impl Checker<'_, '_> {
     }
 
     pub(super) fn add_local(&mut self, name: Option<&str>, ty: TypeId, at: Span) -> LocalId {
-        let ty = self.types.layout(ty);
+        let (described, ty) = (self.described.number(ty), self.types.layout(ty));
         self.body.local_words += u64::from(ty.words);
         if self.body.local_words > MAX_STORAGE_WORDS {
             self.body.local_words = 0;
             self.report(at, Problem::TooLarge("this function's variables"));
         }
-        self.body.locals.push(Local { name: name.map(str::to_owned), ty });
+        self.body.locals.push(Local {
+            name: name.map(str::to_owned),
+            ty,
+            described,
+            scope: 0..u32::MAX,
+        });
         LocalId(self.body.locals.len() as u32 - 1)
     }
 

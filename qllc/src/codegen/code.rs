@@ -3,9 +3,10 @@
 use super::registers::Registers;
 use crate::flow::{Block, Graph, Loops};
 use crate::mir::{Convention, RoutineId, Slot, Symbol, Trap};
+use crate::origin::Origin;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
+use quinix_asm::tables::Unwind;
 use quinix_asm::{Opcode, Reg, Role};
-use quinix_diagnostics::Span;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Constant {
@@ -15,6 +16,8 @@ pub enum Constant {
     Spill(u32),
     /// Where a register is kept across calls.
     Saved(Reg),
+    /// Where the return address is kept during an endless loop, for traces.
+    ReturnAddress,
     /// The stack pointer plus so many words.
     Frame(u32),
     Block(RoutineId, Block),
@@ -51,6 +54,9 @@ pub struct Transfer {
     pub arguments: Registers,
     pub results: Registers,
     pub clobbers: Registers,
+    /// It is not a return, or a failed check.
+    pub is_call: bool,
+    pub callee: Option<RoutineId>,
     /// Control comes back to the next instruction, whose address goes in r0.
     pub returns: bool,
     /// It leads into the group that is being compiled, whose clobbers are not known at first.
@@ -63,7 +69,9 @@ pub struct Step {
     /// Fields d, a and b.
     pub fields: [Source; 3],
     pub transfer: Option<Transfer>,
-    pub span: Option<Span>,
+    pub origin: Option<Origin>,
+    /// None if it is as at the next step.
+    pub unwind: Option<Unwind>,
 }
 
 impl Step {
@@ -72,9 +80,15 @@ impl Step {
         d: impl Into<Source>,
         a: impl Into<Source>,
         b: impl Into<Source>,
-        span: Option<Span>,
+        origin: Option<Origin>,
     ) -> Self {
-        Self { opcode, fields: [d.into(), a.into(), b.into()], transfer: None, span }
+        Self {
+            opcode,
+            fields: [d.into(), a.into(), b.into()],
+            transfer: None,
+            origin,
+            unwind: None,
+        }
     }
 
     /// The fields that are read.
@@ -168,7 +182,7 @@ pub struct Part {
     pub steps: Vec<Step>,
     /// After layout, the jumps that it needs are among the steps.
     pub end: End,
-    pub span: Option<Span>,
+    pub origin: Option<Origin>,
     pub cold: bool,
 }
 
@@ -180,6 +194,11 @@ pub struct Code {
     pub outgoing_words: u32,
     /// How far the incoming arguments lie above the stack pointer, where the frame is open.
     pub frame_words: u32,
+    /// Where in the frame each slot that is used lies, and [`Constant::ReturnAddress`].
+    pub slot_offsets: SecondaryMap<Slot, Option<u32>>,
+    pub return_slot: Option<u32>,
+    /// Pushed on entry, for a caller that follows the public convention.
+    pub preserved: Registers,
     /// Loaded on entry from outside a recursion, and intact throughout it.
     pub pinned: Vec<(Constant, Reg)>,
     /// The reachable blocks, once they are laid out.

@@ -138,7 +138,7 @@ pub fn hoist(code: &mut Code, spare: Registers, changed: Registers) -> Registers
         let before_jump =
             part.steps.len() - usize::from(part.steps.last().is_some_and(Step::is_local_jump));
         let loads = held.iter().map(|&(constant, register)| {
-            Step::new(Opcode::Mov, register, constant, UNUSED, part.span)
+            Step::new(Opcode::Mov, register, constant, UNUSED, part.origin)
         });
         part.steps.splice(before_jump..before_jump, loads.collect::<Vec<_>>());
     }

@@ -3,9 +3,11 @@
 use super::code::{Code, Constant, Source, Step};
 use super::data::{self, Named};
 use super::labels::Labels;
+use super::tables::Tabler;
 use crate::flow::Block;
 use crate::lower::Module;
 use crate::mir::{RoutineId, Symbol, Trap};
+use quinix_asm::tables::{Call, Kept, R0_AT_FAILED_CHECK, Row, Tables, Unwind};
 use quinix_asm::{
     self as asm, Data, Datum, Directive, Instruction, Label, Opcode, Reg, Unit, Value,
 };
@@ -13,13 +15,15 @@ use quinix_diagnostics::Span;
 use rustc_hash::FxHashSet;
 use std::collections::BTreeSet;
 
-pub fn unit(module: &Module, routines: &[Code], prefix: &str) -> Unit {
+pub fn unit(module: &Module, routines: &[Code], prefix: &str) -> (Unit, Tables) {
     let pinned = routines.iter().flat_map(|code| &code.pinned).map(|it| it.0);
     let loaded = routines.iter().flat_map(Code::steps).filter_map(loaded_constant);
     let mut emitter = Emitter {
         labels: Labels::new(module, prefix),
         loaded: loaded.chain(pinned).collect(),
         code: Vec::new(),
+        words: 0,
+        tabler: Tabler::new(module, routines),
         named: Named::new(),
         traps: BTreeSet::new(),
     };
@@ -28,29 +32,41 @@ pub fn unit(module: &Module, routines: &[Code], prefix: &str) -> Unit {
             .routine(code, module.program.functions[&module.routines[code.id].form.function].span);
     }
     for trap in std::mem::take(&mut emitter.traps) {
-        emitter.push(Directive::Label(emitter.labels.trap(trap)), None);
-        emitter.push(Directive::Constant(Reg::R0, Value::Number(0xE000_0000 + trap as u32)), None);
-        emitter.instruction(Opcode::Halt, [Reg::R0; 3], None);
+        emitter.failed_check(trap);
     }
     let mut data = emitter.requirements(module);
     data.extend(data::globals(module, &emitter.labels, &mut emitter.named));
-    Unit { code: emitter.code, data }
+    (Unit { code: emitter.code, data }, emitter.tabler.finish())
 }
 
 fn loaded_constant(step: &Step) -> Option<Constant> {
     if let Source::Constant(constant) = step.fields[1] { Some(constant) } else { None }
 }
 
+/// For each step, in the order of the layout.
+fn unwinds(code: &Code) -> impl Iterator<Item = Unwind> + use<> {
+    let steps = code.order.iter().flat_map(|&block| &code.blocks[block].steps);
+    let backward = steps.rev().scan(Unwind::default(), |next, step| {
+        *next = step.unwind.unwrap_or(*next);
+        Some(*next)
+    });
+    backward.collect::<Vec<_>>().into_iter().rev()
+}
+
 struct Emitter<'a> {
     labels: Labels<'a>,
     loaded: FxHashSet<Constant>,
     code: Vec<asm::Code>,
+    /// The length of `code`, once it is linked.
+    words: u32,
+    tabler: Tabler<'a>,
     named: Named,
     traps: BTreeSet<Trap>,
 }
 
 impl Emitter<'_> {
     fn push(&mut self, directive: Directive, span: Option<Span>) {
+        self.words += directive.words();
         self.code.push(asm::Code { directive, span });
     }
 
@@ -59,33 +75,61 @@ impl Emitter<'_> {
     }
 
     fn routine(&mut self, code: &Code, span: Option<Span>) {
+        let start = self.words;
         self.push(Directive::Label(self.labels.routine(code.id)), span);
         code.pinned
             .iter()
             .for_each(|&(constant, register)| self.constant(register, constant, span));
-        let mut calls = 0;
+        let on_entry = Unwind { depth: 0, return_address: Kept::Register(Reg::R0.0) };
+        let mut rows = Vec::new();
+        rows.extend((self.words > start).then_some(Row {
+            offset: 0,
+            place: None,
+            unwind: on_entry,
+        }));
+        let (mut unwinds, mut calls, mut place) = (unwinds(code), Vec::new(), None);
         for &block in &code.order {
             self.label_block(code.id, block);
-            for step in &code.blocks[block].steps {
-                let registers = step
-                    .fields
-                    .map(|field| if let Source::Register(it) = field { it } else { Reg::R0 });
-                if let Some(constant) = loaded_constant(step) {
-                    self.constant(registers[0], constant, step.span);
-                } else if step.transfer.is_some_and(|it| it.returns) {
-                    calls += 1;
-                    let back = self.labels.after_call(code.id, calls);
-                    self.push(
-                        Directive::Constant(Reg::R0, Value::Address(back.clone())),
-                        step.span,
-                    );
-                    self.instruction(step.opcode, registers, step.span);
-                    self.push(Directive::Label(back), None);
-                } else {
-                    self.instruction(step.opcode, registers, step.span);
+            for (step, unwind) in code.blocks[block].steps.iter().zip(&mut unwinds) {
+                place = step.origin.map(|origin| self.tabler.place(origin)).or(place);
+                if rows.last().is_none_or(|last| (last.place, last.unwind) != (place, unwind)) {
+                    rows.push(Row { offset: self.words - start, place, unwind });
+                }
+                let back = || self.labels.after_call(code.id, calls.len() + 1);
+                let back = step.transfer.is_some_and(|it| it.returns).then(back);
+                self.step(step, back, place.map(|place| self.tabler.span(place)));
+                if let Some(transfer) = step.transfer.filter(|it| it.is_call) {
+                    let callee = transfer.callee.and_then(|id| self.tabler.routine(id));
+                    let offset = self.words - start - 1;
+                    calls.push(Call { offset, callee, is_tail: !transfer.returns });
                 }
             }
         }
+        self.tabler.add_routine(code, start..self.words, rows, calls);
+    }
+
+    /// `back` is the label that a call returns to.
+    fn step(&mut self, step: &Step, back: Option<Label>, span: Option<Span>) {
+        let registers =
+            step.fields.map(|field| if let Source::Register(it) = field { it } else { Reg::R0 });
+        if let Some(constant) = loaded_constant(step) {
+            self.constant(registers[0], constant, span);
+        } else if let Some(back) = back {
+            self.push(Directive::Constant(Reg::R0, Value::Address(back.clone())), span);
+            self.instruction(step.opcode, registers, span);
+            self.push(Directive::Label(back), None);
+        } else {
+            self.instruction(step.opcode, registers, span);
+        }
+    }
+
+    fn failed_check(&mut self, trap: Trap) {
+        let start = self.words;
+        self.push(Directive::Label(self.labels.trap(trap)), None);
+        self.instruction(Opcode::Mov, [R0_AT_FAILED_CHECK, Reg::R0, Reg::R0], None);
+        self.push(Directive::Constant(Reg::R0, Value::Number(0xE000_0000 + trap as u32)), None);
+        self.instruction(Opcode::Halt, [Reg::R0; 3], None);
+        self.tabler.add_failed_check(start..self.words);
     }
 
     fn label_block(&mut self, routine: RoutineId, block: Block) {

@@ -9,6 +9,7 @@ use super::registers::Registers;
 use crate::flow::Block;
 use crate::mir::Symbol;
 use cranelift_entity::SecondaryMap;
+use quinix_asm::tables::{Kept, Unwind};
 use quinix_asm::{Opcode, Reg};
 use std::collections::BTreeMap;
 
@@ -24,6 +25,7 @@ fn part_of(constant: Constant) -> Option<((u8, Constant), u32)> {
         Constant::Address(slot @ Symbol::Slot(_), offset) => {
             Some(((3, Constant::Address(slot, 0)), offset))
         }
+        Constant::ReturnAddress => Some(((4, constant), 0)),
         _ => None,
     }
 }
@@ -37,7 +39,14 @@ pub fn place(code: &mut Code) {
     for ((_, part), start) in &mut starts {
         *start = words;
         words = words.wrapping_add(match *part {
-            Constant::Address(Symbol::Slot(slot), _) => code.slots[slot],
+            Constant::Address(Symbol::Slot(slot), _) => {
+                code.slot_offsets[slot] = Some(words);
+                code.slots[slot]
+            }
+            Constant::ReturnAddress => {
+                code.return_slot = Some(words);
+                1
+            }
             Constant::Address(..) => code.outgoing_words,
             _ => 1,
         });
@@ -78,7 +87,7 @@ fn open_and_close(code: &mut Code, framed: &SecondaryMap<Block, bool>) {
     let size = Constant::Number(code.frame_words);
     for &block in graph.order() {
         let part = &mut code.blocks[block];
-        let adjust = |opcode| Step::new(opcode, Reg::SP, Reg::SP, size, part.span);
+        let adjust = |opcode| Step::new(opcode, Reg::SP, Reg::SP, size, part.origin);
         // A block with several predecessors is reached only by jumps.
         let opens_at_start = match graph.predecessors(block) {
             [] => framed[block],
@@ -97,34 +106,40 @@ fn open_and_close(code: &mut Code, framed: &SecondaryMap<Block, bool>) {
             _ => {}
         }
         if opens_at_start {
-            let span = part.steps.first().map_or(part.span, |step| step.span);
-            part.steps.insert(0, Step { span, ..adjust(Opcode::Sub) });
+            let origin = part.steps.first().map_or(part.origin, |step| step.origin);
+            part.steps.insert(0, Step { origin, ..adjust(Opcode::Sub) });
         }
     }
 }
 
 /// Pushes `registers` on entry, and pops them on every way out.
 pub fn preserve(code: &mut Code, registers: Registers) {
-    code.frame_words += registers.len() as u32;
+    let count = registers.len() as u32;
+    code.frame_words += count;
+    code.preserved = registers;
+    code.steps_mut().flat_map(|step| &mut step.unwind).for_each(|unwind| unwind.depth += count);
+    // The return address comes in r0, and leaves through r1.
+    let unwind = |depth, Reg(at)| Some(Unwind { depth, return_address: Kept::Register(at) });
+    let registers: Vec<(Reg, u32)> = registers.iter().zip(1..).collect();
+
     let entry = &mut code.blocks[Block::ENTRY];
-    let span = entry.steps.first().map_or(entry.span, |step| step.span);
-    let push = |it: Reg| {
-        [
-            Step::new(Opcode::Sub, Reg::SP, Reg::SP, Reg::ONE, span),
-            Step::new(Opcode::Store, Reg::SP, it, UNUSED, span),
-        ]
+    let origin = entry.steps.first().map_or(entry.origin, |step| step.origin);
+    let push = |&(it, depth): &(Reg, u32)| {
+        let lower = Step::new(Opcode::Sub, Reg::SP, Reg::SP, Reg::ONE, origin);
+        let store = Step::new(Opcode::Store, Reg::SP, it, UNUSED, origin);
+        [(lower, depth - 1), (store, depth)]
+            .map(|(step, depth)| Step { unwind: unwind(depth, Reg::R0), ..step })
     };
-    let registers: Vec<Reg> = registers.iter().collect();
-    entry.steps.splice(0..0, registers.iter().copied().flat_map(push));
+    entry.steps.splice(0..0, registers.iter().flat_map(push));
     for part in code.blocks.values_mut().filter(|part| matches!(part.end, End::Leave)) {
-        let span = part.span;
-        let pop = |it: Reg| {
-            [
-                Step::new(Opcode::Load, it, Reg::SP, UNUSED, span),
-                Step::new(Opcode::Add, Reg::SP, Reg::SP, Reg::ONE, span),
-            ]
+        let origin = part.origin;
+        let pop = |&(it, depth): &(Reg, u32)| {
+            let load = Step::new(Opcode::Load, it, Reg::SP, UNUSED, origin);
+            let raise = Step::new(Opcode::Add, Reg::SP, Reg::SP, Reg::ONE, origin);
+            [load, raise].map(|step| Step { unwind: unwind(depth, Reg(1)), ..step })
         };
         let last = part.steps.len() - 1;
-        part.steps.splice(last..last, registers.iter().copied().rev().flat_map(pop));
+        part.steps[last].unwind = unwind(0, Reg(1));
+        part.steps.splice(last..last, registers.iter().rev().flat_map(pop));
     }
 }

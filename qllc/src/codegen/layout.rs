@@ -13,22 +13,22 @@ pub fn arrange(code: &mut Code) {
     code.order = order(code);
     for (index, &block) in code.order.iter().enumerate() {
         let (part, following) = (&mut code.blocks[block], code.order.get(index + 1).copied());
-        let (id, span) = (code.id, part.span);
+        let (id, origin) = (code.id, part.origin);
         let to = |target| Constant::Block(id, target);
         let onward = match part.end {
             End::Jump(target) => target,
             End::Branch(condition, [if_set, if_zero]) if following == Some(if_set) => {
-                part.steps.push(Step::new(Opcode::Jz, UNUSED, condition, to(if_zero), span));
+                part.steps.push(Step::new(Opcode::Jz, UNUSED, condition, to(if_zero), origin));
                 if_set
             }
             End::Branch(condition, [if_set, if_zero]) => {
-                part.steps.push(Step::new(Opcode::Jnz, UNUSED, condition, to(if_set), span));
+                part.steps.push(Step::new(Opcode::Jnz, UNUSED, condition, to(if_set), origin));
                 if_zero
             }
             End::Leave | End::Stop => continue,
         };
         if following != Some(onward) {
-            part.steps.push(Step::new(Opcode::Jmp, UNUSED, to(onward), UNUSED, span));
+            part.steps.push(Step::new(Opcode::Jmp, UNUSED, to(onward), UNUSED, origin));
         }
     }
 }

@@ -7,9 +7,9 @@ use super::code::{Code, Constant, Source, Step, UNUSED};
 use super::registers::Registers;
 use crate::flow::Block;
 use crate::mir::Symbol;
+use crate::origin::Origin;
 use cranelift_entity::SecondaryMap;
 use quinix_asm::{Opcode, Reg};
-use quinix_diagnostics::Span;
 use rustc_hash::FxHashMap;
 
 /// The scratch registers and what they hold. The first is the next to be reused.
@@ -40,7 +40,7 @@ pub fn constants(code: &mut Code) {
             uses: &uses,
             pinned: &code.pinned,
             steps: Vec::new(),
-            span: None,
+            origin: None,
         };
         let mut before_last = loader.cache.clone();
         let part = &mut code.blocks[block];
@@ -65,12 +65,12 @@ struct Loader<'a> {
     uses: &'a FxHashMap<Constant, u32>,
     pinned: &'a [(Constant, Reg)],
     steps: Vec<Step>,
-    span: Option<Span>,
+    origin: Option<Origin>,
 }
 
 impl Loader<'_> {
     fn step(&mut self, mut step: Step) {
-        self.span = step.span;
+        self.origin = step.origin;
         if let (Opcode::Mov, Some(destination), Source::Constant(constant)) =
             (step.opcode, step.destination(), step.fields[1])
         {
@@ -129,7 +129,7 @@ impl Loader<'_> {
                 register,
                 constant,
                 UNUSED,
-                self.span,
+                self.origin,
             ));
         };
         let from_neighbour =
@@ -141,6 +141,6 @@ impl Loader<'_> {
             self.load(register, Constant::Number(offset));
             (Opcode::Add, Reg::SP, register)
         });
-        self.steps.push(Step::new(opcode, register, a, b, self.span));
+        self.steps.push(Step::new(opcode, register, a, b, self.origin));
     }
 }

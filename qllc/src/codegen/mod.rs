@@ -16,12 +16,15 @@ mod materialise;
 mod recolour;
 mod registers;
 mod saves;
+mod tables;
+mod unwind;
 
 use crate::lower::Module;
 use crate::mir::{Call, Convention, Function, Operand, RoutineId, Symbol};
 use crate::schedule::{self, Group};
 use code::Code;
 use cranelift_entity::EntityRef;
+use quinix_asm::tables::Tables;
 use quinix_asm::{Reg, Unit};
 use registers::Registers;
 
@@ -62,7 +65,7 @@ pub fn generate(
     mut functions: Vec<Option<Function>>,
     prefix: &str,
     verify: bool,
-) -> Unit {
+) -> (Unit, Tables) {
     let graph = CallGraph::new(module, &functions);
     let mut clobbers: Vec<Option<Registers>> = vec![None; graph.callees.len()];
     let mut finished: Vec<Code> = Vec::new();
@@ -113,13 +116,14 @@ impl Backend<'_> {
         let optimise = self.module.optimise;
         let mut codes: Vec<Code> = (members.into_iter())
             .map(|(id, function)| {
-                allocate::allocate(
-                    id,
-                    function,
-                    &|call| self.clobbers_of(call),
+                let request = allocate::Request {
+                    clobbers: &|call| self.clobbers_of(call),
                     optimise,
-                    self.verify,
-                )
+                    has_callers: function.convention != Convention::Interrupt
+                        && !self.is_entered_once(id),
+                    verify: self.verify,
+                };
+                allocate::allocate(id, function, &request)
             })
             .collect();
         codes.iter_mut().for_each(recolour::recolour);
@@ -145,6 +149,7 @@ impl Backend<'_> {
             saves::around_calls(code, changed);
             frame::place(code);
             layout::arrange(code);
+            unwind::annotate(code);
         }
         let is_direct_recursion = group.is_recursive && codes.len() == group.members.len();
         let may_pin = is_direct_recursion
@@ -163,13 +168,16 @@ impl Backend<'_> {
         (codes, changed | pinned)
     }
 
-    /// After an isolated `main`, the entry code only stops the program.
     fn must_preserve(&self, id: RoutineId) -> bool {
+        self.module.routines[id].form.convention == Convention::Stack && !self.is_entered_once(id)
+    }
+
+    /// After an isolated `main`, the entry code only stops the program.
+    fn is_entered_once(&self, id: RoutineId) -> bool {
         let (form, module) = (&self.module.routines[id].form, self.module);
-        let is_entered_once = module.isolated
+        module.isolated
             && Some(form.function) == module.program.main
             && !module.usage.called.contains(&form.function)
-            && !module.usage.used_as_value.contains(&form.function);
-        form.convention == Convention::Stack && !is_entered_once
+            && !module.usage.used_as_value.contains(&form.function)
     }
 }

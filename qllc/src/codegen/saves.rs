@@ -6,9 +6,9 @@
 use super::code::{Code, Constant, Step, UNUSED};
 use super::registers::Registers;
 use crate::flow::{Block, Graph, Loops};
+use crate::origin::Origin;
 use cranelift_entity::SecondaryMap;
 use quinix_asm::{Opcode, Reg};
-use quinix_diagnostics::Span;
 
 /// `recursion` is what a call into the routine's own group changes.
 pub fn around_calls(code: &mut Code, recursion: Registers) {
@@ -25,9 +25,9 @@ pub fn around_calls(code: &mut Code, recursion: Registers) {
         let mut reversed = Vec::new();
         for step in std::mem::take(&mut code.blocks[block].steps).into_iter().rev() {
             let across = (wanted & step.changes()) - step.defines();
-            reversed.extend(restores(across, step.span).into_iter().rev());
+            reversed.extend(restores(across, step.origin).into_iter().rev());
             reversed.push(step);
-            reversed.extend(saves(across, step.span).into_iter().rev());
+            reversed.extend(saves(across, step.origin).into_iter().rev());
             saved[block] = saved[block] | across;
             wanted = (wanted - step.defines()) | step.reads();
         }
@@ -40,17 +40,17 @@ pub fn around_calls(code: &mut Code, recursion: Registers) {
     }
 }
 
-fn saves(registers: Registers, span: Option<Span>) -> Vec<Step> {
+fn saves(registers: Registers, origin: Option<Origin>) -> Vec<Step> {
     registers
         .iter()
-        .map(|it| Step::new(Opcode::Store, Constant::Saved(it), it, UNUSED, span))
+        .map(|it| Step::new(Opcode::Store, Constant::Saved(it), it, UNUSED, origin))
         .collect()
 }
 
-fn restores(registers: Registers, span: Option<Span>) -> Vec<Step> {
+fn restores(registers: Registers, origin: Option<Origin>) -> Vec<Step> {
     registers
         .iter()
-        .map(|it| Step::new(Opcode::Load, it, Constant::Saved(it), UNUSED, span))
+        .map(|it| Step::new(Opcode::Load, it, Constant::Saved(it), UNUSED, origin))
         .collect()
 }
 
@@ -89,10 +89,10 @@ fn move_out_of_loops(
         let targets = parts().flat_map(|part| part.end.targets()).copied();
         for exit in targets.filter(|&target| !loops.contains(id, target)).collect::<Vec<_>>() {
             let part = &mut code.blocks[exit];
-            part.steps.splice(0..0, restores(unread & live[exit], part.span));
+            part.steps.splice(0..0, restores(unread & live[exit], part.origin));
         }
         let part = &mut code.blocks[preheader];
-        part.steps.extend(saves(unchanged, part.span));
+        part.steps.extend(saves(unchanged, part.origin));
     }
 }
 

@@ -3,8 +3,9 @@
 use super::places::Home;
 use super::{Form, Module};
 use crate::analysis::{VariableUse, Word};
-use crate::clif::{self, Meaning, Site};
-use crate::mir::{Access, Class, Symbol, Trap};
+use crate::clif::{self, Meaning};
+use crate::mir::{Access, Class, RoutineId, Symbol, Trap};
+use crate::origin::{Entry, Written};
 use crate::typed::{Function, LocalId};
 use cranelift_codegen::ir::{self, BlockArg, InstBuilder, Value, condcodes::IntCC, types::I32};
 use cranelift_codegen::isa::TargetIsa;
@@ -43,16 +44,19 @@ pub struct Builder<'a, 'p> {
     /// Where a call of the routine by itself may jump, if that is the last thing it does.
     pub restart: Option<ir::Block>,
     pub calls: u32,
-    span: Option<Span>,
+    /// The locals that never leave the frame, and their addresses.
+    pub fixed_homes: Vec<(LocalId, Symbol, u32)>,
+    written: Option<Written>,
     imports: FxHashMap<(Symbol, usize, usize), ir::FuncRef>,
 }
 
 pub fn build(
     module: &mut Module,
-    form: Form,
+    id: RoutineId,
     context: &mut FunctionBuilderContext,
     target: &dyn TargetIsa,
-) -> ir::Function {
+) {
+    let form = module.routines[id].form.clone();
     let function = &module.program.functions[&form.function];
     let mut code = ir::Function::new();
     let mut builder = Builder {
@@ -69,26 +73,39 @@ pub fn build(
         result_address: None,
         restart: None,
         calls: 0,
-        span: None,
+        fixed_homes: Vec::new(),
+        written: None,
         imports: FxHashMap::default(),
     };
-    function.span.into_iter().for_each(|span| builder.at(span));
+    function.span.into_iter().for_each(|span| builder.begin(span));
     builder.routine();
+    let homes = builder.fixed_homes;
     builder.code.finalize(target.frontend_config());
-    code
+    let routine = &mut module.routines[id];
+    (routine.code, routine.homes) = (Some(code), homes);
 }
 
 impl Builder<'_, '_> {
-    /// What follows is made from this source.
-    pub fn at(&mut self, span: Span) {
-        if self.span.replace(span) != Some(span) {
-            let site = self.module.sites.push(Site { meaning: Meaning::Position, span: self.span });
-            self.code.set_srcloc(ir::SourceLoc::new(site.as_u32()));
+    /// What follows is a step of its own for the debugger.
+    pub fn begin(&mut self, statement: Span) {
+        self.come_from(Written { function: self.form.function, expression: statement, statement });
+    }
+
+    /// What follows is made from this part of the statement.
+    pub fn at(&mut self, expression: Span) {
+        if let Some(written) = self.written {
+            self.come_from(Written { expression, ..written });
+        }
+    }
+
+    fn come_from(&mut self, written: Written) {
+        if self.written.replace(written) != Some(written) {
+            self.code.set_srcloc(self.module.origins.add(Entry::Written(written)).into());
         }
     }
 
     pub fn site(&mut self, meaning: Meaning) -> Value {
-        let site = self.module.sites.push(Site { meaning, span: self.span });
+        let site = self.module.sites.push(meaning);
         self.number(site.as_u32())
     }
 

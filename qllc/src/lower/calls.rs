@@ -58,7 +58,10 @@ impl Builder<'_, '_> {
             {
                 return self.forward_to(private, &addresses, &sizes);
             }
+            let mut offset: u32 = sizes.iter().sum();
             for ((local, address), words) in passed.into_iter().zip(addresses).zip(sizes) {
+                offset -= words;
+                self.note_fixed_home(local, Symbol::Incoming, offset);
                 if self.fits_registers(local) {
                     let value = self.held_at(address, words);
                     self.settle(local, value, 0);
@@ -77,6 +80,7 @@ impl Builder<'_, '_> {
         } else {
             self.statements(function.body.as_deref().unwrap_or_default(), true);
         }
+        function.end.into_iter().for_each(|end| self.begin(end));
         self.finish(None);
         self.restart.into_iter().for_each(|block| self.code.seal_block(block));
     }

@@ -14,7 +14,8 @@ mod statements;
 
 use crate::analysis::{Classes, Statics, Usage};
 use crate::clif::Sites;
-use crate::mir::{Convention, RoutineId};
+use crate::mir::{Convention, RoutineId, Symbol};
+use crate::origin::Origins;
 use crate::typed::{FunctionId, LocalId, Program};
 use cranelift_codegen::ir;
 use cranelift_codegen::isa::TargetIsa;
@@ -46,6 +47,8 @@ pub struct Routine {
     pub is_address_taken: bool,
     /// None if assembly defines it.
     pub code: Option<ir::Function>,
+    /// The locals that never leave the frame, and their addresses.
+    pub homes: Vec<(LocalId, Symbol, u32)>,
 }
 
 /// The whole program in Cranelift IR.
@@ -55,6 +58,7 @@ pub struct Module<'p> {
     pub statics: Statics<'p>,
     pub routines: PrimaryMap<RoutineId, Routine>,
     pub sites: Sites,
+    pub origins: Origins,
     pub optimise: bool,
     /// No assembly can see the program, but for the entry code.
     pub isolated: bool,
@@ -78,6 +82,7 @@ pub fn lower<'p>(
         usage,
         routines: PrimaryMap::new(),
         sites: Sites::new(),
+        origins: Origins::default(),
         optimise,
         isolated,
         ids: FxHashMap::default(),
@@ -95,10 +100,8 @@ pub fn lower<'p>(
     // Lowering adds routines, and data that names further ones.
     while lowered < module.routines.len() {
         let id = RoutineId::new(lowered);
-        let form = module.routines[id].form.clone();
-        if program.functions[&form.function].body.is_some() {
-            module.routines[id].code =
-                Some(builder::build(&mut module, form, &mut context, target));
+        if program.functions[&module.routines[id].form.function].body.is_some() {
+            builder::build(&mut module, id, &mut context, target);
         }
         lowered += 1;
         for function in module.statics.take_named_functions() {
@@ -116,6 +119,7 @@ impl Module<'_> {
                 is_public: false,
                 is_address_taken: false,
                 code: None,
+                homes: Vec::new(),
             })
         })
     }

@@ -4,7 +4,7 @@ use super::builder::{Builder, Words};
 use super::is_small;
 use super::memory::Held;
 use crate::analysis::constant_offset;
-use crate::mir::{Access, Symbol, Trap};
+use crate::mir::{Access, Slot, Symbol, Trap};
 use crate::typed::{Expr, GlobalId, LocalId, Place, PlaceKind, Variable};
 use cranelift_codegen::ir::{self, Value, types::I32};
 use quinix_asm::Opcode;
@@ -59,7 +59,21 @@ impl Builder<'_, '_> {
                 Home::Variables(words.iter().map(|&word| self.new_variable(word)).collect())
             }
         };
+        self.set_home(local, home);
+    }
+
+    fn set_home(&mut self, local: LocalId, home: Home) {
+        if let Home::Slot(slot) = home {
+            self.note_fixed_home(local, Symbol::Slot(Slot::from_u32(slot.as_u32())), 0);
+        }
         self.homes[local.0 as usize] = Some(home);
+    }
+
+    /// The optimiser may keep any local in registers for a time, so then no home is fixed.
+    pub fn note_fixed_home(&mut self, local: LocalId, symbol: Symbol, offset: u32) {
+        if !self.module.optimise {
+            self.fixed_homes.push((local, symbol, offset));
+        }
     }
 
     fn new_variable(&mut self, value: Value) -> cranelift_frontend::Variable {
@@ -105,7 +119,7 @@ impl Builder<'_, '_> {
             self.assign_large(address, value, is_unseen);
             Home::Slot(slot)
         };
-        self.homes[local.0 as usize] = Some(home);
+        self.set_home(local, home);
     }
 
     pub fn assign(&mut self, place: &Place, value: &Expr) {

@@ -22,7 +22,7 @@ impl Builder<'_, '_> {
     }
 
     pub fn statement(&mut self, statement: &Stmt, is_last: bool) {
-        self.at(statement.span);
+        self.begin(statement.span);
         match &statement.kind {
             StmtKind::Evaluate(expr) => {
                 if !(is_last && self.function.result_words == 0 && self.try_restart(expr)) {
@@ -59,7 +59,10 @@ impl Builder<'_, '_> {
 
     fn if_statement(&mut self, arms: &[(Expr, Vec<Stmt>)], otherwise: &[Stmt], is_last: bool) {
         let join = self.new_block(0);
-        for (condition, body) in arms {
+        for (index, (condition, body)) in arms.iter().enumerate() {
+            if index > 0 {
+                self.begin(condition.span);
+            }
             let (then, next) = (self.new_block(0), self.new_block(0));
             self.test(condition, then, next);
             self.enter(then);

@@ -7,10 +7,10 @@ mod print;
 pub mod ssa;
 
 use crate::flow::Graph;
+use crate::origin::Origin;
 use crate::typed::GlobalId;
 use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap, entity_impl};
 use quinix_asm::Opcode;
-use quinix_diagnostics::Span;
 use smallvec::SmallVec;
 
 pub use crate::flow::Block;
@@ -207,7 +207,7 @@ impl Op {
 #[derive(Clone, Debug)]
 pub struct Inst {
     pub op: Op,
-    pub span: Option<Span>,
+    pub origin: Option<Origin>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -281,14 +281,14 @@ pub struct BlockData {
     pub parameters: Vec<Value>,
     pub insts: Vec<Inst>,
     pub exit: Exit,
-    pub exit_span: Option<Span>,
+    pub exit_origin: Option<Origin>,
     /// Runs only on the way to a trap, or where a fast path does not apply.
     pub cold: bool,
 }
 
 impl BlockData {
     pub fn new(exit: Exit) -> Self {
-        Self { parameters: Vec::new(), insts: Vec::new(), exit, exit_span: None, cold: false }
+        Self { parameters: Vec::new(), insts: Vec::new(), exit, exit_origin: None, cold: false }
     }
 
     /// Every value that the block defines.
@@ -338,7 +338,7 @@ impl Function {
     /// Adds an operation at the end of `block`.
     pub fn push(&mut self, block: Block, op: Op) {
         let data = &mut self.blocks[block];
-        data.insts.push(Inst { op, span: data.exit_span });
+        data.insts.push(Inst { op, origin: data.exit_origin });
     }
 
     /// Puts a new block on an edge, and returns it.
@@ -346,9 +346,9 @@ impl Function {
         let middle = self.blocks.next_key();
         let source = &mut self.blocks[from];
         let edge = std::mem::replace(&mut source.exit.edges_mut()[index], Edge::to(middle));
-        let exit_span = source.exit_span;
+        let exit_origin = source.exit_origin;
         let cold = source.cold || self.blocks[edge.target].cold;
-        self.blocks.push(BlockData { exit_span, cold, ..BlockData::new(Exit::Jump(edge)) })
+        self.blocks.push(BlockData { exit_origin, cold, ..BlockData::new(Exit::Jump(edge)) })
     }
 
     pub fn formulas(&self) -> SecondaryMap<Value, Option<Formula>> {

@@ -1,6 +1,6 @@
-//! The text form of a function, for reading while working on a pass.
+//! The text form of a function, for `--emit` and for reports of a faulty pass.
 
-use super::{Edge, Exit, Function, Op, Operand};
+use super::{Check, Edge, Exit, Function, Op, Operand, Symbol};
 use std::fmt::{Display, Formatter, Result};
 
 fn list(items: &[impl Display]) -> String {
@@ -12,7 +12,20 @@ impl Display for Operand {
         match self {
             Self::Value(value) => write!(f, "{value}"),
             Self::Number(number) => write!(f, "{}", *number as i32),
-            Self::Address(symbol, offset) => write!(f, "{symbol:?}+{}", *offset as i32),
+            Self::Address(symbol, 0) => symbol.fmt(f),
+            Self::Address(symbol, offset) => write!(f, "{symbol}{:+}", *offset as i32),
+        }
+    }
+}
+
+impl Display for Symbol {
+    fn fmt(&self, f: &mut Formatter) -> Result {
+        match self {
+            Self::Global(id) => write!(f, "global{}", id.0),
+            Self::Routine(id) => id.fmt(f),
+            Self::Slot(slot) => slot.fmt(f),
+            Self::Incoming => f.write_str("incoming"),
+            Self::Outgoing => f.write_str("outgoing"),
         }
     }
 }
@@ -35,9 +48,10 @@ impl Display for Op {
             Self::Store { address, value, access } => {
                 write!(f, "store {address}, {value} ; {access:?}")
             }
-            Self::Check(check) => {
-                write!(f, "check {} is {} ; {:?}", check.condition, check.expected, check.trap)
-            }
+            Self::Check(Check { condition, expected, trap }) => match trap {
+                Some(trap) => write!(f, "check {condition} is {expected} ; {trap:?}"),
+                None => write!(f, "assume {condition} is {expected}"),
+            },
             Self::Call(call) => {
                 write!(
                     f,

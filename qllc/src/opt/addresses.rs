@@ -32,7 +32,7 @@ pub fn legalise(function: &mut Function, statics: &Statics) {
                 (function.new_value(), Operand::Address(symbol, 0), Operand::Number(offset));
             additions.push(Inst {
                 op: Op::Compute { result, opcode: Opcode::Add, a, b },
-                span: function.blocks[block].exit_span,
+                origin: function.blocks[block].exit_origin,
             });
             sums.insert(operand, result.into());
         }

@@ -149,8 +149,8 @@ fn join_and_renumber(function: &mut Function, graph: &Graph) {
             let next = std::mem::take(&mut function.blocks[target]);
             numbers[target] = numbers[block];
             data.insts.extend(next.insts);
-            (data.exit, data.exit_span, data.cold) =
-                (next.exit, next.exit_span, data.cold || next.cold);
+            (data.exit, data.exit_origin, data.cold) =
+                (next.exit, next.exit_origin, data.cold || next.cold);
         }
         kept.push(data);
     }

@@ -57,7 +57,7 @@ impl<'a> Setup<'a> {
         let result = self.new_value();
         self.formulas[result] = Some(formula);
         self.made.insert(formula, result.into());
-        self.insts.push(Inst { op: Op::Compute { result, opcode, a, b }, span: None });
+        self.insts.push(Inst { op: Op::Compute { result, opcode, a, b }, origin: None });
         result.into()
     }
 

@@ -71,9 +71,9 @@ fn funnel(function: &mut Function, sources: &[Block], target: Block) {
             target,
             arguments: parameters.iter().map(|&it| it.into()).collect(),
         });
-        let (cold, exit_span) =
-            (function.blocks[target].cold, function.blocks[sources[0]].exit_span);
-        function.blocks.push(BlockData { parameters, insts: Vec::new(), exit, exit_span, cold })
+        let (cold, exit_origin) =
+            (function.blocks[target].cold, function.blocks[sources[0]].exit_origin);
+        function.blocks.push(BlockData { parameters, insts: Vec::new(), exit, exit_origin, cold })
     };
     sources.iter().for_each(|&source| redirect(function, source, target, middle));
 }

@@ -59,8 +59,9 @@ pub fn slots(function: &mut Function, context: &Context) -> bool {
         // Twice each, so that every one counts as a variable, even if it is never stored to.
         let mut variables: Vec<Value> = variables.into_values().flat_map(|it| [it, it]).collect();
         variables.sort_unstable();
-        let starts =
-            variables.into_iter().map(|variable| Inst { op: Op::copy(variable, ZERO), span: None });
+        let starts = variables
+            .into_iter()
+            .map(|variable| Inst { op: Op::copy(variable, ZERO), origin: None });
         function.blocks[Block::ENTRY].insts.splice(0..0, starts);
         ssa::repair(function);
     }

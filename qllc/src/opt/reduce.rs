@@ -222,12 +222,12 @@ fn apply(function: &mut Function, shape: Shape, plan: &Plan) {
         if let Some(op) = members.remove(&function.blocks[shape.header].parameters[index]) {
             function.blocks[shape.header].parameters[index] = function.new_value();
             let header = &mut function.blocks[shape.header];
-            header.insts.insert(0, Inst { op, span: header.exit_span });
+            header.insts.insert(0, Inst { op, origin: header.exit_origin });
         }
     }
     let header = &mut function.blocks[shape.header];
     let anchors =
-        plan.anchors.iter().map(|anchor| Inst { op: sum(anchor), span: header.exit_span });
+        plan.anchors.iter().map(|anchor| Inst { op: sum(anchor), origin: header.exit_origin });
     header.insts.splice(0..0, anchors);
     for group in &plan.groups {
         function.blocks[shape.header].parameters.push(group.running);

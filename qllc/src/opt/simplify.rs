@@ -110,12 +110,12 @@ impl Walk<'_> {
             };
             let passes = self.decide_check(check, block);
             if passes == Some(false) {
-                certain_trap = check.trap.map(|trap| (trap, inst.span));
+                certain_trap = check.trap.map(|trap| (trap, inst.origin));
             }
             passes.is_none()
         });
-        if let Some((trap, span)) = certain_trap {
-            (data.exit, data.exit_span, data.cold) = (Exit::Trap(trap), span, true);
+        if let Some((trap, origin)) = certain_trap {
+            (data.exit, data.exit_origin, data.cold) = (Exit::Trap(trap), origin, true);
         }
         data.exit.rewrite_operands(|operand| self.resolve(operand));
         if let Exit::Branch(condition, edges) = &mut data.exit {

@@ -99,7 +99,7 @@ fn read_counters_once_stepped(function: &mut Function, nest: &Nest, shape: Shape
                 0,
                 Inst {
                     op: Op::Compute { result, opcode: Opcode::Sub, a: next, b: step },
-                    span: data.exit_span,
+                    origin: data.exit_origin,
                 },
             );
         }

@@ -145,7 +145,7 @@ impl Merger<'_> {
 
     fn compute(&mut self, opcode: Opcode, a: Operand, b: Operand) -> Operand {
         let result = self.function.new_value();
-        self.insts.push(Inst { op: Op::Compute { result, opcode, a, b }, span: None });
+        self.insts.push(Inst { op: Op::Compute { result, opcode, a, b }, origin: None });
         result.into()
     }
 }

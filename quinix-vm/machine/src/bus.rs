@@ -5,6 +5,7 @@ use crate::devices::display::{self, Display};
 use crate::devices::heap::{self, HeapDevice};
 use crate::devices::timer::Timer;
 use crate::devices::{CLOCK, Layout, Peripheral, Request, disk};
+use crate::guard::Guard;
 use crate::memory::{IO, Memory};
 use crate::mmu::Mmu;
 use crate::{Access, BootError, CYCLES_PER_MILLISECOND, Config, Fault, Host, Trap, interrupts};
@@ -22,6 +23,7 @@ pub struct Bus {
     pub(crate) cycles: u64,
     pub(crate) timer: Timer,
     pub(crate) heap: Option<HeapDevice>,
+    pub(crate) guard: Option<Guard>,
     pub(crate) image_end: u32,
     pub(crate) layout: Layout,
     offers_heap: bool,
@@ -57,6 +59,7 @@ impl Bus {
             cycles: 0,
             timer: Timer::default(),
             heap: None,
+            guard: None,
             image_end,
             console_output: Buffered::default(),
             console_input: Buffered::default(),
@@ -65,6 +68,24 @@ impl Bus {
             disk_sectors: config.disk_sectors.unwrap_or(0),
             requests: Vec::new(),
         })
+    }
+
+    /// The same devices, in another memory.
+    pub(crate) fn copy_with(&self, memory: Memory) -> Self {
+        Self {
+            memory,
+            mmu: self.mmu.clone(),
+            timer: self.timer.clone(),
+            heap: self.heap.clone(),
+            guard: self.guard.clone(),
+            layout: self.layout.clone(),
+            console_output: self.console_output.clone(),
+            console_input: self.console_input.clone(),
+            file: self.file.clone(),
+            display: self.display.clone(),
+            requests: self.requests.clone(),
+            ..*self
+        }
     }
 
     /// All of memory.

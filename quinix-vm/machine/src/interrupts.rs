@@ -7,7 +7,7 @@ use crate::{Fault, Host, Machine, Trap};
 const ENABLED: u32 = 0x00;
 const VECTORS_POINTER: u32 = 0x01;
 const SAVED_REGISTERS: u32 = 0x02;
-const SAVED_IP: u32 = 0x42;
+pub const SAVED_IP: u32 = 0x42;
 const FAULT_REASON: u32 = 0x43;
 const HIGHEST_NUMBER: u32 = 0x44;
 const VECTORS: u32 = 0x45;

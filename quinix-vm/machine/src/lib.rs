@@ -18,6 +18,7 @@
 mod bus;
 mod config;
 mod devices;
+mod guard;
 mod host;
 mod interrupts;
 mod jit;
@@ -25,6 +26,10 @@ mod machine;
 #[allow(unsafe_code)]
 mod memory;
 mod mmu;
+// For the debugger and its kin; not part of the API.
+#[doc(hidden)]
+pub mod probe;
+mod snapshot;
 mod spin;
 mod step;
 mod stop;
@@ -34,6 +39,11 @@ pub use config::{BootError, Config, Engine};
 pub use host::{Console, Frame, Host, Key, Keys};
 pub use machine::{Machine, Statistics};
 pub use stop::{Access, Fault, Stop, Trap};
+#[doc(hidden)]
+pub use {
+    devices::heap::{ALLOCATE, ARENA_START, FREE},
+    snapshot::Snapshot,
+};
 
 /// The length of a batch of instructions, and of a virtual millisecond.
 pub const CYCLES_PER_MILLISECOND: u64 = 10_000;

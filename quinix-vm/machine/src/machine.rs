@@ -6,6 +6,7 @@
 use crate::devices::CLOCK;
 use crate::interrupts::{Response, TIMER};
 use crate::jit::Jit;
+use crate::memory::Memory;
 use crate::step::{self, Cpu, Pause, REGISTERS};
 use crate::{
     Access, BootError, Bus, CYCLES_PER_MILLISECOND, Config, Engine, Host, Stop, Trap, spin,
@@ -14,7 +15,7 @@ use crate::{
 const BATCH: u64 = CYCLES_PER_MILLISECOND;
 
 /// The limit of a run that has none. Waiting can get here, and must not overflow.
-const NEVER: u64 = 1 << 62;
+pub(crate) const NEVER: u64 = 1 << 62;
 
 /// A loop of batches that take no cycles counts as reaching the limit after this many.
 const MAX_EMPTY_BATCHES: u32 = 1 << 20;
@@ -131,8 +132,17 @@ impl Machine {
         self.statistics
     }
 
-    /// Runs the engine once, and carries out what it paused at.
-    fn advance(&mut self, limit: u64, host: &mut dyn Host) -> Result<(), Stop> {
+    /// The same state in another memory, with no JIT.
+    pub(crate) fn copy_with(&self, memory: Memory) -> Self {
+        Self { cpu: self.cpu.clone(), bus: self.bus.copy_with(memory), jit: None, ..*self }
+    }
+
+    pub(crate) fn deadline(&self, limit: u64) -> u64 {
+        self.next_tick.min(limit)
+    }
+
+    /// Ticks, and attends to the host, if it is time to.
+    pub(crate) fn keep_time(&mut self, limit: u64, host: &mut dyn Host) -> Result<(), Stop> {
         if self.bus.cycles >= self.next_tick {
             self.tick(limit, host)?;
         }
@@ -143,7 +153,13 @@ impl Machine {
                 return Err(Stop::Cancelled);
             }
         }
-        let (deadline, horizon) = (self.next_tick.min(limit), self.horizon(limit));
+        Ok(())
+    }
+
+    /// Runs the engine once, and carries out what it paused at.
+    fn advance(&mut self, limit: u64, host: &mut dyn Host) -> Result<(), Stop> {
+        self.keep_time(limit, host)?;
+        let (deadline, horizon) = (self.deadline(limit), self.horizon(limit));
         let may_spin = std::mem::take(&mut self.may_spin);
         let pause = match &mut self.jit {
             None => step::run(&mut self.cpu, &mut self.bus, deadline, &mut ()),
@@ -155,12 +171,18 @@ impl Machine {
         if self.bus.cycles >= limit { Err(Stop::Limit) } else { Ok(()) }
     }
 
-    fn carry_out(&mut self, pause: Pause, limit: u64, host: &mut dyn Host) -> Result<(), Stop> {
+    pub(crate) fn carry_out(
+        &mut self,
+        pause: Pause,
+        limit: u64,
+        host: &mut dyn Host,
+    ) -> Result<(), Stop> {
         let next = self.cpu.ip.wrapping_add(1);
         match pause {
             Pause::Deadline | Pause::Arrived => return Ok(()),
             Pause::Halt => return Err(Stop::Halt(self.cpu.registers[0])),
             Pause::Store { address, value } => {
+                self.check_guard(address)?;
                 let was_busy = self.bus.is_busy();
                 self.bus.store(address, value, host)?;
                 self.may_spin = !was_busy && self.bus.is_busy();
@@ -253,7 +275,7 @@ impl Machine {
 
     /// Steps a little way, and if the guest is in a loop that changes nothing, skips its passes.
     fn skip_spin(&mut self, limit: u64) -> Result<Pause, Stop> {
-        let deadline = self.next_tick.min(limit);
+        let deadline = self.deadline(limit);
         let spin = match spin::find(&mut self.cpu, &mut self.bus, deadline) {
             Ok(spin) => spin,
             Err(pause) => return Ok(pause),

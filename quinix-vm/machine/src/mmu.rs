@@ -28,7 +28,7 @@ impl Page {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Mmu {
     pub on: bool,
     base: u32,

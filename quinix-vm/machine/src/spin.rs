@@ -59,7 +59,7 @@ impl Observer for Pass {
         self.touched_clock |= address == CLOCK;
     }
 
-    fn stored(&mut self, old: u32, new: u32) {
+    fn stored(&mut self, _: u32, old: u32, new: u32) {
         self.changed_memory |= old != new;
     }
 }

@@ -11,6 +11,7 @@ const IP: usize = Reg::IP.0 as usize;
 /// The registers that QASM can name and that interrupts save.
 pub const REGISTERS: usize = 64;
 
+#[derive(Clone)]
 pub struct Cpu {
     /// One for each value of a field. Number 64 holds a copy of `ip` during an instruction.
     pub registers: [u32; 256],
@@ -50,6 +51,19 @@ pub enum Pause {
 /// Watches the interpreter. Each `ip` is that of the instruction being run.
 #[allow(unused_variables)]
 pub trait Observer {
+    /// Whether to pause before this instruction, with `left` cycles to go until the deadline.
+    #[inline(always)]
+    fn stops_before(
+        &mut self,
+        ip: u32,
+        physical: u32,
+        word: u32,
+        left: u64,
+        registers: &[u32; 256],
+    ) -> bool {
+        false
+    }
+
     /// A jump was taken. Returns whether to pause at its target.
     #[inline(always)]
     fn jumped(&mut self, ip: u32, target: u32, registers: &[u32; 256]) -> bool {
@@ -71,7 +85,7 @@ pub trait Observer {
 
     /// A store replaced a word of plain memory.
     #[inline(always)]
-    fn stored(&mut self, old: u32, new: u32) {}
+    fn stored(&mut self, physical: u32, old: u32, new: u32) {}
 }
 
 impl Observer for () {}
@@ -139,10 +153,14 @@ fn interpret(
                 }
             };
         }
-        let word = words[locate!(ip, Execute)];
+        let physical = locate!(ip, Execute);
+        let word = words[physical];
         // Each arm reads its own operands, which lets the host predict their stores apart.
         let [d, a, b] = [16, 8, 0].map(|shift| usize::from((word >> shift) as u8));
         registers[IP] = ip;
+        if observer.stops_before(ip, physical as u32, word, budget, registers) {
+            break Pause::Arrived;
+        }
 
         macro_rules! define {
             ($value:expr, $length:literal) => {{
@@ -199,7 +217,7 @@ fn interpret(
                     std::hint::cold_path();
                     break Pause::Store { address: physical as u32, value: registers[a] };
                 }
-                observer.stored(words[physical], registers[a]);
+                observer.stored(physical as u32, words[physical], registers[a]);
                 words[physical] = registers[a];
                 ip = ip.wrapping_add(1);
             }

@@ -29,6 +29,8 @@ pub enum Trap {
     WildFree(u32),
     /// The heap device was asked to free a block that is free.
     DoubleFree(u32),
+    /// The stack has reached the words that [`guard_stack`](crate::Machine::guard_stack) marked.
+    StackOverflow,
 }
 
 /// An error that the guest may handle, as interrupt 1.
@@ -76,6 +78,7 @@ impl fmt::Display for Trap {
                 write!(f, "cannot free {address:#x}: it is not a heap block")
             }
             Self::DoubleFree(address) => write!(f, "cannot free {address:#x}: it is already free"),
+            Self::StackOverflow => f.write_str("stack overflow"),
         }
     }
 }

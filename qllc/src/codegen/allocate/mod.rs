@@ -7,26 +7,27 @@ use super::code::{Code, Constant, End, Part, Step, UNUSED};
 use super::registers::Registers;
 use crate::flow::Graph;
 use crate::mir::{Block, Call, Convention, Exit, Function, RoutineId};
+use crate::origin::Origin;
 use cranelift_entity::{EntityRef, SecondaryMap};
 use problem::{Problem, physical_set};
 use quinix_asm::{Opcode, Reg, Role};
-use quinix_diagnostics::Span;
 use regalloc2::{self as ra, Allocation, InstOrEdit, MachineEnv, PRegSet};
 
-/// The registers that a call changes; none are known for one within the routine's own recursion.
-pub type Clobbers<'a> = &'a dyn Fn(&Call) -> Option<Registers>;
+pub struct Request<'a> {
+    /// The registers that a call changes; none are known for one within the routine's own recursion.
+    pub clobbers: &'a dyn Fn(&Call) -> Option<Registers>,
+    pub optimise: bool,
+    /// A trace will want the return address, even where the routine cannot return.
+    pub has_callers: bool,
+    pub verify: bool,
+}
 
-pub fn allocate(
-    id: RoutineId,
-    mut function: Function,
-    clobbers: Clobbers,
-    optimise: bool,
-    verify: bool,
-) -> Code {
+pub fn allocate(id: RoutineId, mut function: Function, request: &Request) -> Code {
+    let verify = request.verify;
     let graph = split_edges(&mut function);
     let mut numbers = SecondaryMap::new();
     graph.order().iter().enumerate().for_each(|(index, &block)| numbers[block] = Block::new(index));
-    let problem = write::problem(&function, &graph, &numbers, clobbers, optimise);
+    let problem = write::problem(&function, &graph, &numbers, request);
     let environment = environment();
     let options = ra::RegallocOptions { validate_ssa: verify, ..ra::RegallocOptions::default() };
     let output =
@@ -38,7 +39,7 @@ pub fn allocate(
     }
     let part = |(index, &block): (usize, &Block)| {
         let data = &function.blocks[block];
-        let (steps, last) = read_block(&problem, &output, ra::Block::new(index), data.exit_span);
+        let (steps, last) = read_block(&problem, &output, ra::Block::new(index), data.exit_origin);
         let end = match &data.exit {
             Exit::Jump(edge) => End::Jump(numbers[edge.target]),
             Exit::Branch(_, edges) => {
@@ -47,7 +48,7 @@ pub fn allocate(
             Exit::Return(_) if function.convention != Convention::Interrupt => End::Leave,
             Exit::Return(_) | Exit::Trap(_) => End::Stop,
         };
-        Part { steps, end, span: data.exit_span, cold: data.cold }
+        Part { steps, end, origin: data.exit_origin, cold: data.cold }
     };
     Code {
         id,
@@ -56,6 +57,9 @@ pub fn allocate(
         slots: function.slots,
         outgoing_words: function.outgoing_words,
         frame_words: 0,
+        slot_offsets: SecondaryMap::new(),
+        return_slot: None,
+        preserved: Registers::NONE,
         pinned: Vec::new(),
         order: Vec::new(),
     }
@@ -98,7 +102,7 @@ fn read_block<'o>(
     problem: &Problem,
     output: &'o ra::Output,
     block: ra::Block,
-    mut span: Option<Span>,
+    mut origin: Option<Origin>,
 ) -> (Vec<Step>, &'o [Allocation]) {
     let (mut steps, mut last) = (Vec::new(), &[][..]);
     for item in output.block_insts_and_edits(problem, block) {
@@ -106,9 +110,11 @@ fn read_block<'o>(
         match item {
             InstOrEdit::Edit(&ra::Edit::Move { from, to }) => {
                 steps.push(match (spill(from), spill(to)) {
-                    (Some(slot), _) => Step::new(Opcode::Load, register(to), slot, UNUSED, span),
-                    (_, Some(slot)) => Step::new(Opcode::Store, slot, register(from), UNUSED, span),
-                    _ => Step::new(Opcode::Mov, register(to), register(from), UNUSED, span),
+                    (Some(slot), _) => Step::new(Opcode::Load, register(to), slot, UNUSED, origin),
+                    (_, Some(slot)) => {
+                        Step::new(Opcode::Store, slot, register(from), UNUSED, origin)
+                    }
+                    _ => Step::new(Opcode::Mov, register(to), register(from), UNUSED, origin),
                 })
             }
             InstOrEdit::Inst(inst) => {
@@ -118,7 +124,7 @@ fn read_block<'o>(
                 let open = fields.filter(|(field, role)| *role != Role::None && **field == UNUSED);
                 open.zip(last)
                     .for_each(|((field, _), &allocation)| *field = register(allocation).into());
-                span = step.span.or(span);
+                origin = step.origin.or(origin);
                 steps.push(step);
             }
         }

@@ -6,15 +6,15 @@
 //! A value that must be in a fixed register is copied there, since regalloc2 would otherwise cut
 //! up its whole life for that one use. Recolouring removes most of those copies.
 
-use super::Clobbers;
+use super::Request;
 use super::problem::{Flow, Problem, ProblemBlock, Template, physical, virtual_register};
 use crate::codegen::code::{Constant, Source, Step, Transfer, UNUSED};
 use crate::codegen::registers::Registers;
 use crate::flow::Graph;
 use crate::mir::{self, Block, Call, Convention, Exit, Function, Op, Symbol};
+use crate::origin::Origin;
 use cranelift_entity::{EntityRef, SecondaryMap};
 use quinix_asm::{Opcode, Reg, Role};
-use quinix_diagnostics::Span;
 use regalloc2::{self as ra, VReg};
 
 const MOST_AVOIDED: usize = 46;
@@ -24,32 +24,46 @@ pub fn problem(
     function: &Function,
     graph: &Graph,
     numbers: &SecondaryMap<Block, Block>,
-    clobbers: Clobbers,
-    optimise: bool,
+    request: &Request,
 ) -> Problem {
     let has_frame_objects =
         function.operands().any(|it| matches!(it, mir::Operand::Address(Symbol::Slot(_), _)));
     let mut writer = Writer {
         problem: Problem { value_count: function.value_count + 1, ..Problem::default() },
         function,
-        clobbers,
+        request,
+        endless: endless_blocks(function, graph),
         return_address: virtual_register(function.value_count),
-        may_tail_call: optimise
+        may_tail_call: request.optimise
             && function.convention == Convention::Registers
             && !has_frame_objects,
-        span: None,
+        origin: None,
     };
     graph.order().iter().for_each(|&block| writer.block(block, graph, numbers));
     writer.problem
 }
 
+/// The blocks from which no path leaves the routine.
+fn endless_blocks(function: &Function, graph: &Graph) -> SecondaryMap<Block, bool> {
+    let mut endless = SecondaryMap::with_default(true);
+    let mut queue = graph.order().to_vec();
+    queue.retain(|&block| function.blocks[block].exit.edges().is_empty());
+    while let Some(block) = queue.pop() {
+        if std::mem::take(&mut endless[block]) {
+            queue.extend(graph.predecessors(block));
+        }
+    }
+    endless
+}
+
 struct Writer<'a> {
     problem: Problem,
     function: &'a Function,
-    clobbers: Clobbers<'a>,
+    request: &'a Request<'a>,
+    endless: SecondaryMap<Block, bool>,
     return_address: VReg,
     may_tail_call: bool,
-    span: Option<Span>,
+    origin: Option<Origin>,
 }
 
 /// A field of an instruction, before allocation.
@@ -100,7 +114,7 @@ impl Writer<'_> {
             .collect();
         let fields =
             fields.map(|field| if let Field::Known(source) = field { source } else { UNUSED });
-        let step = Some(Step { opcode, fields, transfer: None, span: self.span });
+        let step = Some(Step { opcode, fields, transfer: None, origin: self.origin, unwind: None });
         self.problem.templates.push_mut(Template {
             step,
             operands,
@@ -151,19 +165,28 @@ impl Writer<'_> {
         if block == Block::ENTRY {
             let received: Vec<VReg> =
                 [self.return_address].into_iter().chain(parameters.drain(..)).collect();
-            self.span = data.insts.iter().find_map(|inst| inst.span).or(data.exit_span);
+            self.origin = data.insts.iter().find_map(|inst| inst.origin).or(data.exit_origin);
             self.mark([]);
             self.receive(&received);
         }
+        let was_endless = graph.predecessors(block).iter().any(|&from| self.endless[from]);
+        if self.endless[block] && !was_endless && self.request.has_callers {
+            self.origin = data.insts.iter().find_map(|inst| inst.origin).or(data.exit_origin);
+            let slot = Field::Known(Constant::ReturnAddress.into());
+            self.step(Opcode::Store, [slot, self.return_address(), NONE]);
+        }
         let tail_call = self.tail_call(data);
         for inst in &data.insts[..data.insts.len() - usize::from(tail_call.is_some())] {
-            self.span = inst.span;
+            self.origin = inst.origin;
             self.op(&inst.op);
         }
-        self.span = data.exit_span;
+        self.origin = data.exit_origin;
         let mut arguments = Vec::new();
         match (&data.exit, tail_call) {
-            (_, Some(call)) => self.call(call, false),
+            (_, Some(call)) => {
+                self.origin = data.insts.last().and_then(|inst| inst.origin);
+                self.call(call, false)
+            }
             (Exit::Jump(edge), _) => {
                 arguments = edge.arguments.iter().map(|&it| self.in_register(it)).collect();
                 self.mark([]);
@@ -174,7 +197,12 @@ impl Writer<'_> {
             }
             (Exit::Return(results), _) => self.leave(results),
             (Exit::Trap(trap), _) => {
-                _ = self.step(Opcode::Jmp, [NONE, Field::Known(Constant::Trap(*trap).into()), NONE])
+                let stub = Field::Known(Constant::Trap(*trap).into());
+                if self.request.has_callers {
+                    self.jump(stub, &[(self.return_address(), Reg::R0)], Transfer::default());
+                } else {
+                    self.step(Opcode::Jmp, [NONE, stub, NONE]);
+                }
             }
         }
         let number = |block: Block| ra::Block::new(numbers[block].index());
@@ -262,11 +290,17 @@ impl Writer<'_> {
             received.insert(0, self.new_register());
         }
         let (written, known) =
-            ((0..received.len() as u8).map(Reg).collect(), (self.clobbers)(call));
+            ((0..received.len() as u8).map(Reg).collect(), (self.request.clobbers)(call));
         let r0 = Registers::only(Reg::R0);
         let results = if call.convention == Convention::Registers { written - r0 } else { written };
         let clobbers = known.map_or(Registers::NONE, |known| known | r0);
+        let callee = match call.callee {
+            mir::Operand::Address(Symbol::Routine(id), 0) => Some(id),
+            _ => None,
+        };
         let transfer = Transfer {
+            is_call: true,
+            callee,
             results,
             clobbers,
             returns,

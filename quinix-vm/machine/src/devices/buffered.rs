@@ -23,7 +23,7 @@ pub fn boot(base: u32, memory: &mut Memory) {
     memory.write(base + CAPACITY, BUFFER_WORDS);
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Buffered {
     outgoing: Vec<u32>,
     unread: VecDeque<u32>,

@@ -38,6 +38,7 @@ struct Extent {
 }
 
 /// A command that ends at the next tick.
+#[derive(Clone)]
 pub struct Transfer {
     base: u32,
     /// What is still to be read, or how the host failed.

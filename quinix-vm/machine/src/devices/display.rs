@@ -16,7 +16,7 @@ pub fn boot(base: u32, (width, height): (u32, u32), memory: &mut Memory) {
     memory.write(base + HEIGHT, height);
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Display {
     held: Keys,
 }

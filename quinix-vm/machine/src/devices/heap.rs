@@ -17,12 +17,13 @@ pub const FREE: u32 = ALLOCATE + 1;
 pub const IO_WORDS: Range<u32> = ALLOCATE..FREE + 1;
 
 /// Starts a cache line of the host.
-const ARENA_START: u32 = ALLOCATE + 16;
+pub const ARENA_START: u32 = ALLOCATE + 16;
 const SMALLEST_ARENA: u32 = 1024;
 
 /// A program that needs no more than this is not worth clearing a huge page for.
 const SMALL_HEAP: u32 = 1 << 16;
 
+#[derive(Clone)]
 pub struct HeapDevice(Heap);
 
 impl HeapDevice {

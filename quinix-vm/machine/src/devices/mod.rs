@@ -31,6 +31,7 @@ pub enum Peripheral {
 }
 
 /// The peripherals of one machine, each with its base address.
+#[derive(Clone)]
 pub struct Layout(Vec<(Peripheral, u32)>);
 
 impl Layout {
@@ -83,6 +84,7 @@ impl Layout {
 }
 
 /// What a peripheral has left to do at the next tick.
+#[derive(Clone)]
 pub enum Request {
     /// Put a status in a word.
     Report {

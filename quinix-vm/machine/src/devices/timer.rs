@@ -2,7 +2,7 @@
 
 use crate::CYCLES_PER_MILLISECOND;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Timer {
     /// 0 while disarmed.
     period: u64,

@@ -65,7 +65,8 @@ pub fn discover(survey: &Survey, root: u32) -> (Plan, Source) {
         Windows::new(pages, access, holes, bus.memory.size(), bus.image_end)
     };
     let heap_words = bus.heap.as_ref().map(|_| heap::IO_WORDS);
-    let devices = coalesce(bus.layout.active_words().map(one_word).chain(heap_words));
+    let guard = bus.guard.as_ref().map(|guard| guard.words.clone());
+    let devices = coalesce(bus.layout.active_words().map(one_word).chain(heap_words).chain(guard));
     let maps = Maps {
         executable: windows(Access::Execute, &devices),
         immediates: windows(Access::Read, &devices),

@@ -89,5 +89,6 @@ jmp r0
 mov r1 r2
 jmp r0
 @out::trap$Null$:
+mov r28 r0
 constant r0 0xe0000000
 halt

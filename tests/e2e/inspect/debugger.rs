@@ -1,0 +1,70 @@
+//! The debugger, on the machine.
+
+use super::copy_of;
+use crate::support::{Folder, assert_golden, cases, run};
+
+const SCRIPTS: &str = "tests/e2e/inspect/debug";
+
+/// `NAME.TOPIC.txt` holds commands for `NAME.qll` or `NAME.qasm`.
+#[test]
+fn scripts_give_their_transcripts() {
+    for script in cases(SCRIPTS, "txt") {
+        let program = match script.split('.').next().unwrap() {
+            "count" => "count.qasm --target none".to_owned(),
+            name => format!("{name}.qll"),
+        };
+        let folder = std::path::absolute(SCRIPTS).unwrap();
+        let line = format!("printf 'abc\\nde\\n' | quinix debug {program} -x {script} 2>&1");
+        let run = Folder::new().shell(&format!("cd '{}' && {line}", folder.display()));
+        assert_golden(SCRIPTS, &script, "out", &run.transcript());
+    }
+}
+
+#[test]
+fn the_program_and_the_prompt_share_a_pipe() {
+    let folder = copy_of(SCRIPTS, "echo.qll");
+    let input = "break 8\nrun\nfirst\nsecond\nprint total\n";
+    let shown = run(&mut folder.command("quinix debug echo.qll"), input).stdout;
+    assert!(shown.ends_with("total = 11\n"), "{shown}");
+}
+
+#[test]
+fn qvm_keeps_its_flags_and_commands() {
+    let folder = copy_of(SCRIPTS, "count.qasm");
+    folder.succeed("qasm count.qasm --target none");
+    let sessions = [
+        ("qvm out.qbin -b 0x1000", "s 4\nwh 1\nr\nr r2 2\nd ip 0 2\nm 0x1000 0 1\nf 1\ni\nbt\nc\n"),
+        ("qvm out.qbin --break-write 0x1017", "r r4\nw 0x1017\nc\nu\nrc\nr r4\nq\n"),
+        ("qvm out.qbin --watchpoint 0x1017-0x1018", ""),
+        ("quinix run out.qbin --break 0x100d", "r r4\nc\n"),
+    ];
+    let transcript =
+        |(line, input)| format!("$ {line}\n{}", run(&mut folder.command(line), input).transcript());
+    assert_golden(SCRIPTS, "qvm", "out", &sessions.map(transcript).join("\n"));
+}
+
+/// A trace comes from the compiler's tables, and a backtrace from following every jump.
+#[test]
+fn a_trace_agrees_with_the_debugger_wherever_a_run_stops() {
+    let folder = copy_of("examples", "sudoku.qll");
+    folder.write("commands", "run\nbacktrace 1000\n");
+    for level in ["-O0", "-O2"] {
+        folder.succeed(&format!("quinix build sudoku.qll {level} -o a.elf"));
+        for cycles in (1..40).map(|step| 20 + step * step * 13) {
+            let trace = folder.run(&format!("quinix run a.elf --cycles {cycles}")).stderr;
+            let calls =
+                trace.lines().filter_map(|line| line.split_once(" in ")).flat_map(|(_, call)| {
+                    let (call, times) = call
+                        .strip_suffix(" times")
+                        .map_or((call, "1"), |it| it.rsplit_once(", ").unwrap());
+                    std::iter::repeat_n(call, times.parse().unwrap())
+                });
+            let shown =
+                folder.run(&format!("quinix debug a.elf --cycles {cycles} -x commands")).stdout;
+            let frames: Vec<&str> =
+                shown.lines().filter(|it| it.starts_with('#')).map(|it| &it[4..]).collect();
+            assert!(!frames.is_empty());
+            assert_eq!(calls.collect::<Vec<_>>(), frames, "{level}, at cycle {cycles}");
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! Traces, heap checks, the debugger, the profiler and listings, through the command line.
+
+mod debugger;
+mod profile;
+
+use crate::support::{Folder, assert_golden, cases, quinix};
+
+const TRACES: &str = "tests/e2e/inspect/traces";
+const HEAP: &str = "tests/e2e/inspect/heap";
+const STAGES: &str = "tests/e2e/inspect/stages";
+
+fn copy_of(folder: &str, name: &str) -> Folder {
+    Folder::with(name, std::fs::read(format!("{folder}/{name}")).unwrap())
+}
+
+fn report(folder: &Folder) -> serde_json::Value {
+    serde_json::from_slice(&folder.read("report.json")).unwrap()
+}
+
+#[test]
+fn a_trap_shows_its_line_and_the_chain_of_calls() {
+    for case in cases(TRACES, "qll") {
+        let run = |flags: &[&str]| quinix(TRACES, &[&["run", &case], flags].concat()).transcript();
+        let optimised = run(&[]);
+        assert_golden(TRACES, &case, "out", &optimised);
+        assert_eq!(run(&["--engine", "step"]), optimised, "{case}");
+        // How deep a recursion gets depends on the size of its frame.
+        if case != "overflow.qll" {
+            assert_eq!(run(&["-O0"]), optimised, "{case}");
+        }
+    }
+}
+
+#[test]
+fn objects_and_executables_keep_the_tables_and_an_image_does_not() {
+    let folder = copy_of(TRACES, "inlined.qll");
+    let expected = folder.run("quinix run inlined.qll").stderr;
+    for output in ["a.o", "a.elf", "a.qbin"] {
+        folder.succeed(&format!("quinix build inlined.qll -o {output}"));
+    }
+    std::fs::remove_file(folder.path("inlined.qll")).unwrap();
+    assert_eq!(folder.run("quinix run a.o").stderr, expected);
+    assert_eq!(folder.run("quinix run a.elf").stderr, expected);
+    folder.refuse("quinix run a.qbin", "at address 0x");
+    folder.succeed("quinix build a.elf -o b.qbin");
+    assert_eq!(folder.read("a.qbin"), folder.read("b.qbin"));
+}
+
+#[test]
+fn a_stack_overflow_is_a_trap_of_its_own_on_every_engine() {
+    let folder = copy_of(TRACES, "overflow.qll");
+    for flags in ["-O0", "-O2", "--engine step", "--engine bytecode"] {
+        folder.refuse(&format!("quinix run overflow.qll --report report.json {flags}"), "stack");
+        assert_eq!(report(&folder)["trap"], "stack", "{flags}");
+    }
+}
+
+#[test]
+fn the_words_after_the_image_are_free_for_other_uses() {
+    let program = "
+        global last: byte = 0;
+        function main(): byte {
+          var after = <unsafe * byte>(<byte>&last + 3);
+          var total = 0;
+          for (var i = 0; i < 300; i = i + 1) { after[unsafe i] = i; }
+          for (var i = 0; i < 300; i = i + 1) { total = total + after[unsafe i]; }
+          return total;
+        }";
+    let folder = Folder::with("a.qll", program);
+    folder.run("quinix run a.qll -O0 --report report.json");
+    assert_eq!(report(&folder)["result"], 299 * 300 / 2);
+}
+
+#[test]
+fn misuse_of_the_heap_names_the_access_the_new_and_the_delete() {
+    for case in cases(HEAP, "qll") {
+        let folder = copy_of(HEAP, &case);
+        let run = folder.run(&format!("quinix run --check-heap {case} --report report.json"));
+        let (status, trap) = (&report(&folder)["status"], &report(&folder)["trap"]);
+        assert_golden(HEAP, &case, "out", &format!("{}{status} {trap}\n", run.transcript()));
+    }
+}
+
+#[test]
+fn heap_checks_are_refused_where_they_could_see_nothing() {
+    let folder = copy_of(HEAP, "leaks.qll");
+    folder.refuse("quinix run --check-heap leaks.qll --machine reference", "the heap device");
+    folder.refuse("quinix run --check-heap leaks.qll --engine bytecode", "on the machine");
+}
+
+#[test]
+fn each_stage_of_the_compiler_can_be_shown() {
+    for stage in ["listing", "tree", "clif", "clif-opt", "pre-regalloc", "post-regalloc"] {
+        let run = quinix(STAGES, &["build", "small.qll", "--emit", stage]);
+        assert_golden(STAGES, "small", stage, &run.transcript());
+    }
+}
+
+#[test]
+fn a_listing_assembles_to_the_image_that_it_shows() {
+    let folder = copy_of(TRACES, "recursion.qll");
+    folder.write("a.qasm", folder.succeed("quinix build recursion.qll --emit listing -o a.qbin"));
+    folder.succeed("quinix build a.qasm --target none -o b.qbin");
+    assert_eq!(folder.read("a.qbin"), folder.read("b.qbin"));
+    folder.succeed("quinix build recursion.qll --emit listing -o a.txt");
+    assert_eq!(folder.read("a.txt"), folder.read("a.qasm"));
+}
+
+#[test]
+fn diagnostics_can_be_json() {
+    let folder = copy_of(TRACES, "inlined.qll");
+    folder.write("é \"a\".qll", "function main(): byte {\n  var count = 1;\n  return cuont;\n}\n");
+    folder.write("a.santa", "let x = (1 +\n");
+    let run = folder.shell(
+        "quinix check é*.qll --message-format json; qllc é*.qll --message-format json; \
+         quinix check a.santa --message-format json; quinix --message-format json run none.qz; \
+         quinix run inlined.qll --message-format json",
+    );
+    for line in run.stderr.lines() {
+        assert!(serde_json::from_str::<serde_json::Value>(line).unwrap()["message"].is_string());
+    }
+    assert_golden(STAGES, "messages", "jsonl", &run.stderr);
+}
