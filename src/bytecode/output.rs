@@ -32,7 +32,6 @@ impl Output {
     }
 
     /// From now on, Ctrl-C ends the process only once what was printed, and `report`, are written.
-    #[allow(dead_code)]
     pub fn survive_interruption(report: Option<&Path>) {
         let report = report.map(Path::to_owned);
         // Without the handler, Ctrl-C still ends the process.

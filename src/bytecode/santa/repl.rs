@@ -20,6 +20,8 @@ pub fn main(options: &Options) -> Result<ExitCode, Failure> {
     let mut repl =
         Repl::new(&mut console, options).map_err(|error| Failure::new(error.to_string()))?;
     let mut editor = DefaultEditor::new().map_err(cannot_read)?;
+    // The editor has just taken over Ctrl-C, and would ignore it while a line is evaluated.
+    Output::survive_interruption(None);
     // The history is a convenience: the loop works without it.
     let history = history_file().filter(|_| std::io::stdin().is_terminal());
     let _ = history.as_ref().map(|path| editor.load_history(path));

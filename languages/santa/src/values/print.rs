@@ -1,7 +1,7 @@
 //! The printed form and the text of a value.
 
 use super::text::Bytes;
-use super::{Range, View, descend, view};
+use super::{Range, View, view};
 use quinix_interp::{Memory, Result, Value};
 use std::ops::Bound;
 
@@ -21,7 +21,42 @@ pub fn write_text(memory: &Memory, value: Value, out: &mut Bytes) -> Result<()> 
     memory.check_size(out.len() as u64 / 8)
 }
 
+/// A collection that is being written: each part with the text before it, and the text after all.
+struct Open<'m> {
+    parts: Box<dyn Iterator<Item = (&'static str, Value)> + 'm>,
+    close: &'static str,
+}
+
+impl<'m> Open<'m> {
+    /// About what one takes of the host's memory.
+    const WORDS: usize = 16;
+
+    fn new(close: &'static str, parts: impl Iterator<Item = (&'static str, Value)> + 'm) -> Self {
+        Self { parts: Box::new(parts), close }
+    }
+}
+
+/// It does not recurse, so data may nest however deeply.
 fn write(memory: &Memory, value: Value, out: &mut Bytes) -> Result<()> {
+    let mut open = Vec::from_iter(start(memory, value, out));
+    while let Some(innermost) = open.last_mut() {
+        if let Some((before, part)) = innermost.parts.next() {
+            out.extend_from_slice(before.as_bytes());
+            open.extend(start(memory, part, out));
+        } else {
+            out.extend_from_slice(innermost.close.as_bytes());
+            open.pop();
+        }
+        // Shared parts can make the text far larger than the value.
+        memory.check_size((out.len() / 8).max(open.len() * Open::WORDS) as u64)?;
+    }
+    Ok(())
+}
+
+/// Writes a value, or only the opening bracket of a collection.
+#[inline]
+fn start<'m>(memory: &'m Memory, value: Value, out: &mut Bytes) -> Option<Open<'m>> {
+    let commas = std::iter::once("").chain(std::iter::repeat(", "));
     let mut put = |text: &str| out.extend_from_slice(text.as_bytes());
     match view(memory, value) {
         View::Nil => put("nil"),
@@ -39,38 +74,19 @@ fn write(memory: &Memory, value: Value, out: &mut Bytes) -> Result<()> {
         View::Lazy(_) => put("<lazy-sequence>"),
         View::Function => put("<function>"),
         View::List(list) => {
-            write_items(memory, ["[", "]"], list.iter(memory).map(|it| (it, None)), out)?
+            put("[");
+            return Some(Open::new("]", commas.zip(list.iter(memory))));
         }
         View::Set(set) => {
-            write_items(memory, ["{", "}"], set.iter(memory).map(|it| (it.0, None)), out)?
+            put("{");
+            return Some(Open::new("}", commas.zip(set.iter(memory).map(|(member, _)| member))));
         }
         View::Dictionary(dictionary) => {
-            let entries = dictionary.iter(memory).map(|(key, value)| (key, Some(value)));
-            write_items(memory, ["#{", "}"], entries, out)?;
+            put("#{");
+            let entries = commas.zip(dictionary.iter(memory));
+            let parts = entries.flat_map(|(comma, (key, value))| [(comma, key), (": ", value)]);
+            return Some(Open::new("}", parts));
         }
     }
-    Ok(())
-}
-
-fn write_items(
-    memory: &Memory,
-    [open, close]: [&str; 2],
-    items: impl Iterator<Item = (Value, Option<Value>)>,
-    out: &mut Bytes,
-) -> Result<()> {
-    out.extend_from_slice(open.as_bytes());
-    for (index, (item, value)) in items.enumerate() {
-        // Shared parts can make the text far larger than the value.
-        memory.check_size(out.len() as u64 / 8)?;
-        if index > 0 {
-            out.extend_from_slice(b", ");
-        }
-        descend(|| write(memory, item, out))?;
-        if let Some(value) = value {
-            out.extend_from_slice(b": ");
-            descend(|| write(memory, value, out))?;
-        }
-    }
-    out.extend_from_slice(close.as_bytes());
-    Ok(())
+    None
 }
