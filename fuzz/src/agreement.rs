@@ -31,7 +31,8 @@ pub fn jit(input: &[u8]) {
         assert_eq!(expected, actual);
         assert!(simple.0.memory() == clever.0.memory(), "memory differs at cycle {limit}");
         assert_eq!(simple.1, clever.1);
-        if expected.0 != Stop::Limit {
+        // A loop that takes no cycles is slow to reach its limit, and once is enough.
+        if expected.0 != Stop::Limit || expected.1 < limit {
             break;
         }
     }

@@ -72,10 +72,40 @@ fn run_qbc(program: &quinix_quorlin::Program, sources: &Sources) {
     finish(program.run(&mut Sealed, &mut sink(), &options()).and_then(|run| run.result), sources);
 }
 
+pub fn pasm(input: &[u8]) {
+    let Some((sources, file)) = source(input) else { return };
+    match quinix_prometeu::Program::assemble(&sources, file) {
+        Ok(program) => run_rom(&program, &sources),
+        Err(errors) => show(&errors, &sources),
+    }
+}
+
+pub fn pbc(input: &[u8]) {
+    if let Ok(program) = quinix_prometeu::Program::from_bytes(input) {
+        run_rom(&program, &Sources::default());
+    }
+}
+
+fn run_rom(program: &quinix_prometeu::Program, sources: &Sources) {
+    use quinix_prometeu::{Console, Ending, Settings};
+    assert!(program.to_string().contains(".func"));
+    quinix_prometeu::Program::from_bytes(&program.to_bytes()).unwrap();
+    let mut settings = Settings::default();
+    (settings.display, settings.heap.max_heap) = ((16, 9), options().max_heap);
+    let Ok(mut console) = Console::new(program, &settings, &b"input"[..], sink()) else { return };
+    for budget in (0..20).map(|frame| 1 + frame * 17) {
+        match console.run_frame(budget) {
+            Ending::Panic(cause) => panic!("{cause}"),
+            Ending::Trap(_, error) => return show(&[error.to_diagnostic(sources)], sources),
+            _ => drop(console.value()),
+        }
+    }
+}
+
 /// Limits that end every run soon.
 fn options() -> Options {
     let mut options = Options::default();
-    options.max_heap = 1 << 20;
+    (options.max_heap, options.max_steps) = (1 << 20, Some(5000));
     options
 }
 

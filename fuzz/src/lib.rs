@@ -11,7 +11,7 @@ mod toolchain;
 
 pub use agreement::jit;
 pub use disks::qfs;
-pub use languages::{qbc, quartz, quorlin, santa, zirc};
+pub use languages::{pasm, pbc, qbc, quartz, quorlin, santa, zirc};
 pub use modules::interpreter;
 pub use text::decode;
 pub use toolchain::{elf, qasm, qll};

@@ -27,6 +27,7 @@ pub fn interpreter(input: &[u8]) {
         let mut options = Options::default();
         options.gc_stress = gc_stress;
         let mut vm = Vm::<Counting>::new(0, &options).unwrap();
+        vm.budget = 20;
         let loaded = vm.load(&module).ok()?;
         assert!(module.listing::<Counting>(&Sources::default()).starts_with("function 0"));
         let result = vm.run(loaded, FunctionId(0)).map_err(|error| error.to_string());
@@ -42,13 +43,7 @@ impl Language for Counting {
     type Host<'a> = u32;
 
     const NATIVES: &'static [Native<Self>] = &[
-        Native {
-            name: "count_step",
-            function: NativeFn::Any(|vm, _| {
-                vm.host += 1;
-                if vm.host < MAX_STEPS { Ok(Value::TRUE) } else { Err(Error::fault("enough")) }
-            }),
-        },
+        Native { name: "count_step", function: NativeFn::Any(|vm, _| count_step(vm)) },
         Native {
             name: "array",
             function: NativeFn::Any(|vm, items| Ok(vm.memory.alloc(Kind::ARRAY, 0, items).into())),
@@ -56,9 +51,18 @@ impl Language for Counting {
         Native { name: "apply", function: NativeFn::Two(|vm, f, a| vm.call(f, &[a])) },
     ];
 
+    fn catch(vm: &mut Vm<Self>, _: Error) -> Result<Value, Error> {
+        count_step(vm)
+    }
+
     fn constant(vm: &mut Vm<Self>, constant: &Constant) -> Option<Value> {
         constant.as_immediate().or_else(|| Some(vm.memory.alloc(Kind::raw(0), 0, &[]).into()))
     }
+}
+
+fn count_step(vm: &mut Vm<Counting>) -> Result<Value, Error> {
+    vm.host += 1;
+    if vm.host < MAX_STEPS { Ok(Value::TRUE) } else { Err(Error::fault("enough")) }
 }
 
 fn module(input: &[u8]) -> Module {
@@ -83,7 +87,8 @@ fn function(index: u32, bytes: &[u8]) -> Function {
     for &[choice, detail] in bytes.as_chunks().0 {
         let ops = operations(choice, detail.into());
         let is_uncounted_loop = |label: Label| label.0 % 2 == 1 && code.contains(&Op::Label(label));
-        if !matches!(ops[0], Op::Jump(label) | Op::JumpIf(_, label) if is_uncounted_loop(label)) {
+        if !matches!(ops[0], Op::Jump(label) | Op::JumpIf(_, label) | Op::Spend(_, label) if is_uncounted_loop(label))
+        {
             code.extend(ops);
         }
     }
@@ -94,11 +99,11 @@ fn function(index: u32, bytes: &[u8]) -> Function {
 
 /// Each index is sometimes one too large.
 fn operations(choice: u8, detail: u32) -> Vec<Op> {
-    let numeric = if detail < 128 { Numeric::Int } else { Numeric::Float };
+    let numeric = [Numeric::Int, Numeric::Float, Numeric::Exact][detail as usize / 86];
     let (label, name) = (Label(detail % (LABELS + 1)), ConstantId(detail % 3));
     let local = if detail == 254 { CELL + 1 } else { detail % LOCALS };
     let pick = detail as usize;
-    vec![match choice % 36 {
+    vec![match choice % 41 {
         0..=2 => Op::Constant(ConstantId(detail % 16)),
         3 => Op::Pop,
         4 => Op::Dup,
@@ -118,7 +123,7 @@ fn operations(choice: u8, detail: u32) -> Vec<Op> {
         ),
         18 => [Op::Negate, Op::Not, Op::Truth, Op::Index, Op::Length, Op::NewCell][pick % 6],
         19 => Op::GetElement,
-        20 => Op::SetElement,
+        20 => [Op::SetElement, Op::SetIndex][pick % 2],
         21 => Op::NewRecord(detail % 4),
         22 => Op::GetField(name),
         23 => Op::SetField(name),
@@ -131,6 +136,11 @@ fn operations(choice: u8, detail: u32) -> Vec<Op> {
         31 => Op::CallValue(detail % 4),
         32 => Op::TailCall(detail % 4),
         33 | 34 => Op::CallNative(NativeId(detail as u16 % 4), detail / 4 % 7),
+        35 => Op::Pick(detail % 5),
+        36 => Op::RequireInt { signed: detail < 128, bits: detail as u16 % 128 },
+        37 => Op::TailCallTo(FunctionId(detail % 8)),
+        38 => Op::Catch((detail < 200).then_some(label)),
+        39 => Op::Spend(detail / 64, label),
         _ => Op::Return,
     }]
 }

@@ -110,6 +110,12 @@ impl Folder {
     }
 }
 
+impl AsRef<Path> for Folder {
+    fn as_ref(&self) -> &Path {
+        self.0.path()
+    }
+}
+
 fn commands() -> &'static Path {
     Path::new(env!("CARGO_BIN_EXE_quinix")).parent().unwrap()
 }

@@ -48,7 +48,6 @@ fn fuzz(target: Target, seeds: &[Vec<u8>], rounds: usize) {
 }
 
 #[test]
-#[ignore]
 fn sources() {
     fuzz(targets::decode, &seeds("qll"), 300);
     fuzz(targets::qll, &seeds("qll"), 150);
@@ -56,18 +55,19 @@ fn sources() {
     fuzz(targets::quartz, &seeds("qz"), 500);
     fuzz(targets::santa, &seeds("santa"), 500);
     fuzz(targets::quorlin, &seeds("ql"), 300);
+    fuzz(targets::pasm, &seeds("pasm"), 500);
 }
 
 #[test]
-#[ignore]
 fn binary_files_damaged_and_cut_short_at_every_length() {
-    let formats: [(_, Target); 6] = [
+    let formats: [(_, Target); 7] = [
         ("qbin", targets::elf),
         ("o", targets::elf),
         ("elf", targets::elf),
         ("qfs", targets::qfs),
         ("zirc", targets::zirc),
         ("qbc", targets::qbc),
+        ("pbc", targets::pbc),
     ];
     for (extension, target) in formats {
         let file = std::fs::read(format!("tests/e2e/formats/hello.{extension}")).unwrap();
@@ -81,7 +81,7 @@ fn the_verifier_and_the_interpreter() {
     // Operations that push come first, so that many of the modules get past the verifier.
     let pushes = [0, 7, 6, 1, 21, 1, 0, 11, 0, 8, 6, 2];
     let mut random = Rng::with_seed(1);
-    let mut seed = || pushes.into_iter().chain([(); 8].map(|()| random.u8(..36))).collect();
+    let mut seed = || pushes.into_iter().chain([(); 8].map(|()| random.u8(..41))).collect();
     fuzz(targets::interpreter, &[(); 300].map(|()| seed()), 2000);
 }
 

@@ -1,6 +1,8 @@
 //! In 2 GiB of address space a program below the limits runs, and one past them is told which.
 #![cfg(target_os = "linux")]
 
+mod qll;
+
 use crate::support::{Folder, Run};
 
 fn capped(folder: &Folder, command: &str) -> Run {

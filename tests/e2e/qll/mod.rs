@@ -1,7 +1,6 @@
 //! End-to-end tests of QLL: programs, diagnostics, generated code, limits and the cross-checker.
 
 mod commands;
-mod limits;
 
 use crate::support::{assert_golden, cases, quinix, run};
 use std::process::Command;

@@ -7,19 +7,24 @@ use std::process::Stdio;
 const DRAW: &str = "constant r1 0x606, constant r2 0x2000, store r1 r2, constant r1 0x603, constant r2 1, store r1 r2, halt";
 
 /// Each prints for ever.
-const CHATTERERS: [(&str, &str); 4] = [
+const CHATTERERS: [(&str, &str); 5] = [
     ("a.qll", "function main(): void { while (true) { std::console::print(\"y\\n\"); } }"),
     ("a.qz", "while (true) print \"y\";"),
     ("a.santa", "each(puts, 1..)"),
     ("a.ql", "fn main():\n    while true:\n        println(\"y\")\n"),
+    (
+        "a.pasm",
+        ".func main\nagain: PUSH_NULL\nSYSCALL console.println\nFRAME_SYNC\nJMP again\n.end",
+    ),
 ];
 
 /// Each writes the file `OUT`, with this extension.
-const WRITERS: [(&str, &str); 12] = [
+const WRITERS: [(&str, &str); 13] = [
     ("quinix build a.qll -o OUT", "qbin"),
     ("quinix build a.qll -o OUT", "elf"),
     ("quinix build a.qz -o OUT", "zirc"),
     ("quinix build a.ql -o OUT", "qbc"),
+    ("quinix build a.pasm -o OUT", "pbc"),
     ("quinix run draw.qbin --report OUT", "json"),
     ("qvm draw.qbin -D 8x8 --display-file OUT", "png"),
     ("qllc a.qll -o OUT", "qasm"),
@@ -41,7 +46,7 @@ fn workshop() -> Folder {
 }
 
 fn contents(folder: &Folder) -> Vec<Vec<u8>> {
-    files_below(folder.path("")).iter().map(|file| std::fs::read(file).unwrap()).collect()
+    files_below(folder).iter().map(|file| std::fs::read(file).unwrap()).collect()
 }
 
 #[test]

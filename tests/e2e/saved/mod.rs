@@ -3,7 +3,7 @@
 use crate::support::{Folder, quinix};
 
 /// Each has an `é` in its first line, and one ` 7` in its code.
-const PROGRAMS: [(&str, &str); 5] = [
+const PROGRAMS: [(&str, &str); 6] = [
     ("qll", "// é\nfunction main(): byte {\n  std::console::print(\"é\\n\");\n  return 7;\n}\n"),
     (
         "qasm",
@@ -12,6 +12,7 @@ const PROGRAMS: [(&str, &str); 5] = [
     ("qz", "// é\nprint \"é\";\nreturn 7;\n"),
     ("santa", "// é\nlet text = \"é\nb\";\n[lines(text), 7]\n"),
     ("ql", "# é\nfn main():\n    println(\"é\")\n    return 7\n"),
+    ("pasm", "; é\n.func main returns=1\nPUSH_I32 7\nRET\n.end\n"),
 ];
 
 /// The same text as Windows, old Macs and their editors save it.
@@ -42,7 +43,7 @@ fn a_program_runs_alike_however_it_was_saved_and_named() {
         let name = format!("mes données/été 1.{}", extension.to_uppercase());
         for bytes in ways_of_saving(text).into_iter().chain([text.trim_end().into()]) {
             folder.write(&name, bytes);
-            let actual = quinix(folder.path(""), &["run", &name]);
+            let actual = quinix(&folder, &["run", &name]);
             assert_eq!(actual.transcript(), expected.transcript(), "{name}");
         }
     }

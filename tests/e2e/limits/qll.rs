@@ -1,11 +1,6 @@
-//! Below a limit a program compiles; past it, the refusal names the limit.
+//! The limits that only QLL has.
 
-use super::commands::folder_with;
-use crate::support::{Run, quinix};
-
-fn run(program: &str) -> Run {
-    quinix(folder_with(&[("a.qll", program.as_bytes())]), &["run", "a.qll"])
-}
+use super::run;
 
 /// Programs that nest so deep, each in its own way, and give 1.
 fn nested(depth: usize) -> [String; 7] {
@@ -31,15 +26,10 @@ fn nested(depth: usize) -> [String; 7] {
 #[test]
 fn deep_nesting_works_up_to_its_limit() {
     for program in nested(1000) {
-        assert_eq!(run(&program).transcript(), "exit status: 1\n", "{program:.120}");
+        assert_eq!(run("qll", &program).transcript(), "exit status: 1\n", "{program:.120}");
     }
     for program in nested(50_000) {
-        let refused = run(&program);
-        assert!(
-            refused.stderr.contains("limit of 4096 levels") && refused.stderr.len() < 2000,
-            "{:.500}",
-            refused.stderr
-        );
+        run("qll", &program).assert_refused("limit of 4096 levels");
     }
 }
 
@@ -68,11 +58,7 @@ fn endless_and_huge_things_are_refused() {
         ("global a: byte[5000000] = [0; 5000000]; function main(): void {}", "does not fit"),
     ];
     for (program, limit) in refusals {
-        let refused = run(program);
-        assert!(
-            refused.status != 0 && refused.stderr.contains(limit),
-            "{program:.120}: {:.500}",
-            refused.stderr
-        );
+        let refused = run("qll", program);
+        assert!(refused.status != 0 && refused.stderr.contains(limit), "{:.500}", refused.stderr);
     }
 }
