@@ -291,6 +291,7 @@ impl Commands for Stopped<'_> {
     ) -> Result<Effect, String> {
         Ok(Effect::Show(match command {
             MachineCommand::LastWrite => {
+                input::forget_interrupt();
                 match self.debugger.last_write(frame, text, self.terminal)? {
                     Some(write) => {
                         let described = format!("Last write: {}", self.describe(write).trim_end());

@@ -14,6 +14,8 @@ pub struct Prompt {
     script: Option<VecDeque<String>>,
     editor: Option<DefaultEditor>,
     last_typed: String,
+    /// Whether an empty line stands for the last that was typed.
+    pub repeats: bool,
 }
 
 impl Prompt {
@@ -27,7 +29,7 @@ impl Prompt {
         let editor =
             editor.map_err(|error| Failure::new(format!("cannot use the terminal: {error}")))?;
         let script = script.map(read).transpose()?;
-        Ok(Self { text: "(quinix) ", script, editor, last_typed: String::new() })
+        Ok(Self { text: "(quinix) ", script, editor, last_typed: String::new(), repeats: false })
     }
 
     /// None at the end of the commands. One that was not typed is shown as if it had been.
@@ -50,7 +52,6 @@ impl Prompt {
         }
     }
 
-    /// An empty line repeats the last.
     fn typed(&mut self) -> Option<String> {
         let editor = self.editor.as_mut()?;
         loop {
@@ -59,10 +60,11 @@ impl Prompt {
                     let _ = editor.add_history_entry(&line);
                     self.last_typed = line.trim().to_owned();
                 }
-                Ok(_) if !self.last_typed.is_empty() => {}
+                Ok(_) if self.repeats && !self.last_typed.is_empty() => {}
                 Ok(_) | Err(ReadlineError::Interrupted) => continue,
                 Err(_) => return None,
             }
+            self.repeats = false;
             return Some(self.last_typed.clone());
         }
     }

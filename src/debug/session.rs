@@ -79,6 +79,7 @@ impl Session {
                 }
                 Ok(Effect::Go(motion, times)) => {
                     self.motion = Some((motion, times.saturating_sub(1)));
+                    self.prompt.repeats = true;
                     return Some(motion);
                 }
                 Ok(Effect::Quit) => return None,

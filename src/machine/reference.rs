@@ -267,22 +267,16 @@ pub struct Qrun {
 }
 
 pub fn qrun(Qrun { file, logging, machine }: Qrun) -> Result<u8, Error> {
-    let (text, image) = (PathBuf::from("out.qasm"), PathBuf::from("out.qbin"));
+    let (text, image, files) = (Path::new("out.qasm"), Path::new("out.qbin"), [file]);
     let machine = MachineFlags { common: machine, ..MachineFlags::default() };
-    let files = vec![file];
     machine.refuse_to_replace(&files).map_err(Error::cannot_start)?;
-    let compile = CompileFlags::default();
-    qllc(Qllc {
-        files,
-        output: text.clone(),
-        compile,
-        module: None,
-        strict: false,
-        message_format: None,
-        logging,
-    })?;
-    let output = Some(image.clone());
-    qasm(Qasm { files: vec![text], output, target: Target::Bare, assemble: false, logging })?;
+    let (mut sources, flags) = (Sources::default(), CompileFlags::default());
+    let source = files::read_source(&files[0], &mut sources)?;
+    let piece = compile::compile(&mut sources, &[source], flags, &program::module_for(text))?;
+    logging.write(text, &files, format!("{}\n", piece.unit).as_bytes())?;
+    let program = piece.link(flags, sources)?;
+    logging.write(image, &files, &program.image.to_qbin())?;
     let logging = Logging { verbose: false, ..logging };
-    qvm(Qvm { file: Some(image), stats: false, engine: QvmEngine::Jit, logging, machine })
+    let args = Qvm { file: None, stats: false, engine: QvmEngine::Jit, logging, machine };
+    run_image(&program, Path::new("."), &args)
 }

@@ -16,6 +16,7 @@ const NOWHERE: u32 = u32::MAX;
 pub struct Call {
     /// The physical address of the jump.
     pub site: u32,
+    /// Physical too, if the jump stays on its page.
     pub target: u32,
     return_to: u32,
     stack_pointer: u32,
@@ -98,6 +99,7 @@ impl Calls {
                     || (call.site, call.stack_pointer) == (moment.physical, stack_pointer)
             };
             while calls.pop_if(is_over).is_some() {}
+            let target = target.wrapping_add(moment.physical.wrapping_sub(moment.ip));
             calls.push(Call { site: moment.physical, target, return_to, stack_pointer, tag: 0 });
             *previous = NOWHERE;
         }

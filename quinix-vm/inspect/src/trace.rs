@@ -69,6 +69,8 @@ impl Program {
     fn describe(&self, run: &[Frame]) -> String {
         let Frame { function, span, address, .. } = &run[0];
         let place = span.map_or_else(|| format!("address {address:#06x}"), |it| self.line_of(it));
+        let is_assembly = span.is_some() && self.routine_at(*address).is_none();
+        let place = if is_assembly { format!("{place} ({address:#06x})") } else { place };
         let repeats = if run.len() > 1 { format!(", {} times", run.len()) } else { String::new() };
         match function.starts_with('(') {
             true => format!("at {place}{repeats}"),

@@ -68,3 +68,26 @@ fn a_trace_agrees_with_the_debugger_wherever_a_run_stops() {
         }
     }
 }
+
+#[test]
+fn a_kernel_that_saves_the_wrong_process_is_found_out() {
+    let folder = super::kernel_with_disk();
+    let source = String::from_utf8(folder.read("process.qll")).unwrap();
+    folder.write("process.qll", source.replace("all[current].registers =", "all[1].registers ="));
+    folder.write(
+        "commands",
+        "break on_timer\nrun\nnext\nprint/x all[current].registers.ip\nprint current\n\
+         last-write all[1].registers.ip\nbacktrace 2\nprint all[current].name\n",
+    );
+    let run = folder.run(&format!("quinix debug {} -x commands", super::KERNEL));
+    assert_golden(SCRIPTS, "kernel", "out", &run.transcript());
+}
+
+#[test]
+fn a_change_stays_when_the_run_goes_back_over_it() {
+    let folder = copy_of(SCRIPTS, "echo.qll");
+    folder.write("commands", "b 8\nrun\nset spent = 5\ndelete\nb 11\nc\np spent\nrc\nc\np spent\n");
+    let shown = folder.succeed("quinix debug echo.qll -x commands");
+    let expected = format!("spent = {}\n", (0..1_000_000).fold(5, u32::wrapping_add));
+    assert_eq!(shown.matches(&expected).count(), 2, "{shown}");
+}

@@ -13,6 +13,21 @@ fn copy_of(folder: &str, name: &str) -> Folder {
     Folder::with(name, std::fs::read(format!("{folder}/{name}")).unwrap())
 }
 
+const KERNEL: &str =
+    "-t none entry.qasm kernel.qll process.qll machine.qll disk.qll --disk disk.qfs";
+
+/// With the other examples beside it.
+fn kernel_with_disk() -> Folder {
+    let (folder, examples) = (Folder::new(), std::path::absolute("examples").unwrap());
+    let setup = folder.shell(&format!(
+        "cp -r '{}'/* . && cp kernel/*.q* . && quinix build -t user kernel/programs/primes.qll -o p.qbin \
+         && qfs create disk.qfs && qfs add disk.qfs p.qbin --exec",
+        examples.display()
+    ));
+    assert_eq!(setup.status, 0, "{}", setup.stderr);
+    folder
+}
+
 fn report(folder: &Folder) -> serde_json::Value {
     serde_json::from_slice(&folder.read("report.json")).unwrap()
 }
@@ -35,6 +50,7 @@ fn a_trap_shows_its_line_and_the_chain_of_calls() {
 fn objects_and_executables_keep_the_tables_and_an_image_does_not() {
     let folder = copy_of(TRACES, "inlined.qll");
     let expected = folder.run("quinix run inlined.qll").stderr;
+    assert_eq!(folder.run("qrun inlined.qll").stderr, expected);
     for output in ["a.o", "a.elf", "a.qbin"] {
         folder.succeed(&format!("quinix build inlined.qll -o {output}"));
     }

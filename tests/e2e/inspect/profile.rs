@@ -1,6 +1,6 @@
 //! The profiler, on the machine.
 
-use super::{STAGES, copy_of, report};
+use super::{KERNEL, STAGES, copy_of, kernel_with_disk, report};
 use crate::support::{Folder, assert_golden};
 
 /// The first columns of the table of functions and of the table of lines, each added up.
@@ -20,16 +20,8 @@ fn a_profile_has_tables_and_a_flame_graph() {
 
 #[test]
 fn the_cycles_add_up_to_those_of_a_plain_run() {
-    let folder = Folder::new();
-    let examples = std::path::absolute("examples").unwrap();
-    let setup = folder.shell(&format!(
-        "cp -r '{}'/* . && cp kernel/*.q* . && quinix build -t user kernel/programs/primes.qll -o p.qbin \
-         && qfs create disk.qfs && qfs add disk.qfs p.qbin --exec",
-        examples.display()
-    ));
-    assert_eq!(setup.status, 0, "{}", setup.stderr);
-    let kernel = "-t none entry.qasm kernel.qll process.qll machine.qll disk.qll --disk disk.qfs";
-    for program in ["mandelbrot.qll", "sudoku.qll -O0 --cycles 1000000", "words.qll", kernel] {
+    let folder = kernel_with_disk();
+    for program in ["mandelbrot.qll", "sudoku.qll -O0 --cycles 1000000", "words.qll", KERNEL] {
         folder.run(&format!("quinix run {program} --report report.json"));
         let cycles = report(&folder)["cycles"].as_u64().unwrap();
         let shown = folder.run(&format!("quinix profile {program} --top 5")).stdout;

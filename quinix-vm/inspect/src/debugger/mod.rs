@@ -115,7 +115,7 @@ impl<'a> Debugger<'a> {
     pub fn backward(&mut self, stride: Stride, host: &mut dyn Host) -> Pause {
         // From the middle of a line, its own beginning is the place to go back to.
         self.watcher.goal = Goal { from: None, ..self.goal(stride) };
-        self.last_hit(host).map_or(Pause::Start, Pause::Hit)
+        self.last_hit(host)
     }
 
     /// Goes back to just before the last write to any word of `place`. If there was none, it stays.
@@ -131,12 +131,12 @@ impl<'a> Debugger<'a> {
         let found = self.last_hit(host);
         self.watcher.points = points;
         self.watcher.look_again(&self.machine);
-        if let Some(Hit::Watchpoint(_, write)) = found {
+        if let Pause::Hit(Hit::Watchpoint(_, write)) = found {
             return Ok(Some(write));
         }
         self.seek(now, host);
         self.ending = ending;
-        Ok(None)
+        if found == Pause::Interrupted { Err("interrupted".into()) } else { Ok(None) }
     }
 
     pub fn set_register(&mut self, register: Reg, value: u32) -> Result<(), String> {
@@ -178,7 +178,7 @@ impl<'a> Debugger<'a> {
     }
 
     /// Goes to the last hit before now, or else to the start.
-    fn last_hit(&mut self, host: &mut dyn Host) -> Option<Hit> {
+    fn last_hit(&mut self, host: &mut dyn Host) -> Pause {
         self.watcher.resumed_at = None;
         let mut end = self.watcher.time;
         while end > 0 {
@@ -187,12 +187,16 @@ impl<'a> Debugger<'a> {
             self.run(Mode::Survey, end, host);
             if let Some((time, hit)) = self.watcher.hit.take() {
                 self.seek(time, host);
-                return Some(hit);
+                return Pause::Hit(hit);
+            }
+            if host.attend(0).is_break() {
+                self.restore(start);
+                return Pause::Interrupted;
             }
             end = start;
         }
         self.restore(0);
-        None
+        Pause::Start
     }
 
     fn seek(&mut self, time: u64, host: &mut dyn Host) {

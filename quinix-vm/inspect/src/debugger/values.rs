@@ -197,9 +197,11 @@ impl Printer<'_, '_> {
         let character = |it| char::from_u32(debugger.read(it).ok()?);
         let text: Option<String> =
             elements.clone().take(MOST_CHARACTERS as usize).map(character).collect();
+        // A buffer of fixed size is often padded with zeros.
+        let text = text.map(|it| if is_string { it } else { it.trim_end_matches('\0').to_owned() });
         let is_printable = |text: &String| {
             debugger.name_of(first.ty) == "byte"
-                && length > 1
+                && text.len() > 1
                 && text.chars().all(|it| matches!(it, ' '..='~' | '\n'))
         };
         let text = text.filter(|text| !self.in_hexadecimal && (is_string || is_printable(text)));
