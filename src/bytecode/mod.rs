@@ -143,6 +143,7 @@ pub fn run(args: &RunArgs) -> Result<Outcome, Failure> {
     if !handles(&args.files) {
         return qll::run(args);
     }
+    Output::survive_interruption(args.report.as_deref());
     match program_file(&args.files)? {
         (Language::Prometeu, file) => prometeu::run(file, args),
         (Language::Quartz, file) => quartz::run(file, args),

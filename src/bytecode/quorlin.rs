@@ -6,9 +6,12 @@ use crate::files;
 use crate::machine::folder::Folders;
 use crate::outcome::{Failure, Outcome};
 use quinix_diagnostics::Sources;
-use quinix_quorlin::{Program, World};
-use std::io::{self, Write};
+use quinix_quorlin::{Natives, Program, World};
+use std::io::{self, BufRead, Read, Write};
 use std::path::Path;
+
+/// A longer line is handed over in pieces, so that endless input cannot exhaust the host.
+const MAX_LINE_BYTES: u64 = 64 << 20;
 
 /// The process's streams, and the files under the allowed folders.
 struct Process<'a> {
@@ -29,9 +32,10 @@ impl World for Process<'_> {
     }
 
     fn read_line(&mut self) -> Option<String> {
-        let mut line = String::new();
-        io::stdin().read_line(&mut line).ok().filter(|&length| length > 0)?;
-        Some(line.strip_suffix('\n').unwrap_or(&line).to_owned())
+        let mut line = Vec::new();
+        let length = io::stdin().lock().take(MAX_LINE_BYTES).read_until(b'\n', &mut line).ok()?;
+        (length > 0)
+            .then(|| String::from_utf8_lossy(line.strip_suffix(b"\n").unwrap_or(&line)).into())
     }
 
     fn print_error(&mut self, text: &str) {
@@ -40,8 +44,7 @@ impl World for Process<'_> {
 
     fn read_module(&mut self, path: &str) -> io::Result<(String, String)> {
         let path = self.program.with_file_name(path);
-        let text = quinix_diagnostics::decode(&std::fs::read(&path)?);
-        Ok((path.display().to_string(), text.map_err(|cause| io::Error::other(cause.to_string()))?))
+        Ok((path.display().to_string(), files::read_text(&path)?))
     }
 
     fn file_exists(&mut self, path: &str) -> bool {
@@ -53,7 +56,7 @@ impl World for Process<'_> {
     }
 
     fn write_file(&mut self, path: &str, bytes: &[u8]) -> io::Result<()> {
-        std::fs::write(self.folders.resolve(path)?, bytes)
+        files::replace(&self.folders.resolve(path)?, bytes)
     }
 }
 
@@ -64,8 +67,8 @@ pub fn load(path: &Path) -> Result<(Program, Sources), Failure> {
             .map_err(|error| files::cannot("load", path, error))?
     } else {
         let file = files::read_source(path, &mut sources)?;
-        Program::compile(&mut sources, file, &mut Process::new(path, &[]))
-            .map_err(|error| Failure::of(&[*error], &sources))?
+        Program::compile_with(&mut sources, file, &mut Process::new(path, &[]), &Natives::default())
+            .map_err(|errors| Failure::of(&errors, &sources))?
     };
     Ok((program, sources))
 }

@@ -1,4 +1,4 @@
-//! The QLL standard library, embedded as source text.
+//! The QLL standard library and the Quorlin compiler in Quorlin, embedded as source text.
 //!
 //! ```
 //! assert!(quinix_stdlib::bare().any(|file| file.text.contains("namespace std::console")));
@@ -43,4 +43,10 @@ pub fn bare() -> impl Iterator<Item = File> {
 /// The library of a process under a kernel.
 pub fn user() -> impl Iterator<Item = File> {
     SHARED.iter().chain(USER).copied()
+}
+
+/// A Quorlin compiler written in Quorlin, which can compile itself. Its two arguments are the
+/// source to read and the `.qbc` file to write.
+pub fn quorlin_compiler() -> File {
+    File { name: "<library>/compiler.ql", text: include_str!("../quorlin/compiler.ql") }
 }

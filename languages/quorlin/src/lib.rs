@@ -23,9 +23,10 @@ mod run;
 mod scalar;
 mod source;
 
+pub use num_bigint::BigInt;
 pub use qbc::{FileError, Program};
 pub use quinix_interp::{Error, Options, Stats};
-pub use run::Run;
+pub use run::{Datum, Natives, Run};
 
 use std::io::{self, ErrorKind};
 

@@ -1,5 +1,7 @@
 //! The types that are checked whenever a value is stored under them.
 
+use std::fmt;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scalar {
     Bool,
@@ -48,6 +50,18 @@ impl Scalar {
             3 => Some(Self::Address),
             8..=257 => Some(Self::Int { signed: code & 1 == 1, bits: code as u16 & !1 }),
             _ => None,
+        }
+    }
+}
+
+impl fmt::Display for Scalar {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Bool => f.write_str("bool"),
+            Self::Text => f.write_str("str"),
+            Self::Address => f.write_str("address"),
+            Self::Int { signed: true, bits } => write!(f, "int{bits}"),
+            Self::Int { signed: false, bits } => write!(f, "uint{bits}"),
         }
     }
 }

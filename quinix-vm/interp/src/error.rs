@@ -133,7 +133,10 @@ impl TraceEntry {
             Origin::Source(at) => format!(" at {}:{}", sources.name(at.file), sources.line(at)),
             Origin::Instruction(index) => format!(" at instruction {index}"),
             Origin::Offset(offset) => format!(" at offset {offset}"),
-            Origin::Line(line) => format!(" at {}:{line}", self.file.as_deref().unwrap_or("line")),
+            Origin::Line(line) => match &self.file {
+                Some(file) => format!(" at {file}:{line}"),
+                None => format!(" at line {line}"),
+            },
         };
         let repeats =
             if self.count > 1 { format!(", {} times", self.count) } else { String::new() };

@@ -24,6 +24,14 @@ fn programs_run_alike_from_source_from_a_file_and_under_stress() {
 }
 
 #[test]
+fn an_error_in_a_built_file_names_its_lines() {
+    let folder = tempfile::tempdir().unwrap();
+    let built = folder.path().join("overdraft.qbc");
+    assert_eq!(quinix(CASES, &["build", "overdraft.ql", "-o", built.to_str().unwrap()]).status, 0);
+    assert_golden(CASES, "built", "out", &transcript(&folder, &["run", "overdraft.qbc"], ""));
+}
+
+#[test]
 fn constants_fold_and_dead_code_goes() {
     let folder = tempfile::tempdir().unwrap();
     let source = "fn main():\n    if 2 > 3:\n        println(\"never\")\n    return 2 + 5 * 8\n";
@@ -67,7 +75,7 @@ fn the_bootstrap_reaches_its_fixed_point_and_agrees_with_the_rust_compiler() {
         assert_eq!(run.status, 0, "{}", run.transcript());
         run.stdout
     };
-    fs::copy("stdlib/quorlin/compiler.ql", folder.path().join("compiler.ql")).unwrap();
+    fs::write(folder.path().join("compiler.ql"), quinix_stdlib::quorlin_compiler().text).unwrap();
     succeed(&["build", "compiler.ql", "-o", "0.qbc"]);
     succeed(&["run", "0.qbc", "--", "compiler.ql", "1.qbc"]);
     succeed(&["run", "1.qbc", "--", "compiler.ql", "2.qbc"]);

@@ -1,6 +1,7 @@
 //! The `.qbc` file. Reading trusts no count, and ends by verifying the program.
 
-use super::{Constant, Function, Handler, Instruction, Opcode, Program, Type, verify};
+use super::debug::{DebugInfo, FunctionInfo, Line};
+use super::{Constant, Function, Handler, Instruction, Opcode, Program, Type, offsets, verify};
 use num_bigint::{BigInt, Sign};
 use quinix_interp::module::Origin;
 use std::fmt;
@@ -9,7 +10,7 @@ const MAGIC: &[u8] = b"QBC\0";
 const OUTLINE: &[u8] = b"# Quorlin Bytecode";
 const VERSION: u32 = 1;
 const HAS_DEBUG_INFO: u32 = 1;
-const KNOWN_FLAGS: u32 = 3;
+const IS_OPTIMISED: u32 = 2;
 const INT_BYTES: usize = 32;
 
 /// Why bytes are not a valid `.qbc` file.
@@ -37,25 +38,18 @@ impl Program {
         Ok(program)
     }
 
-    /// The program as a `.qbc` file, without debug information.
+    /// The program as a `.qbc` file.
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut out = Writer(MAGIC.to_vec());
-        out.words(&[VERSION, 0]);
+        let debug_flag = if self.debug.is_some() { HAS_DEBUG_INFO } else { 0 };
+        out.words(&[VERSION, debug_flag | if self.is_optimised { IS_OPTIMISED } else { 0 }]);
         out.list(&self.constants, Writer::constant);
         out.list(&self.strings, |out, text| out.text(text));
         out.list(&self.types, Writer::declared_type);
         out.list(&self.functions, Writer::function);
+        self.debug.iter().for_each(|debug| out.debug_info(debug));
         out.0
     }
-}
-
-/// Where each instruction starts, and then where the code ends.
-fn offsets(code: &[Instruction]) -> Vec<u32> {
-    let ends = code.iter().scan(0, |end, instruction| {
-        *end += 1 + 4 * instruction.opcode.operands().len() as u32;
-        Some(*end)
-    });
-    std::iter::once(0).chain(ends).collect()
 }
 
 struct Reader<'a> {
@@ -111,19 +105,27 @@ impl<'a> Reader<'a> {
         let (magic, version, flags) = (self.take(4)?, self.word()?, self.word()?);
         self.require(magic == MAGIC, "the magic number is not that of a `.qbc` file")?;
         self.require(version == VERSION, "unknown version")?;
-        self.require(flags & !KNOWN_FLAGS == 0, "unknown flags")?;
+        self.require(flags & !(HAS_DEBUG_INFO | IS_OPTIMISED) == 0, "unknown flags")?;
         let (constants, strings) = (self.list(Self::constant)?, self.list(Self::text)?);
         self.names = strings.len();
-        let (types, functions) = (self.list(Self::declared_type)?, self.list(Self::function)?);
-        if flags & HAS_DEBUG_INFO != 0 {
-            self.name()?;
-            for _ in &functions {
-                self.list(|reader| reader.take(12))?;
-                self.list(Self::name)?;
-            }
-        }
+        let (types, mut functions) = (self.list(Self::declared_type)?, self.list(Self::function)?);
+        let has_debug_info = flags & HAS_DEBUG_INFO != 0;
+        let debug = has_debug_info.then(|| self.debug_info(functions.len())).transpose()?;
         self.require(self.at == self.bytes.len(), "trailing bytes follow the program's end")?;
-        Ok(Program { constants, strings, types, functions })
+        for (index, function) in functions.iter_mut().enumerate() {
+            function.apply_lines(debug.as_ref().map_or(&[], |it| &it.functions[index].lines));
+        }
+        let is_optimised = flags & IS_OPTIMISED != 0;
+        Ok(Program { constants, strings, types, functions, debug, is_optimised })
+    }
+
+    fn debug_info(&mut self, functions: usize) -> Result<DebugInfo> {
+        let file = self.name()?;
+        let line =
+            |it: &mut Self| Ok(Line { offset: it.word()?, line: it.word()?, column: it.word()? });
+        let function =
+            |_| Ok(FunctionInfo { lines: self.list(line)?, names: self.list(Self::name)? });
+        Ok(DebugInfo { file, functions: (0..functions).map(function).collect::<Result<_>>()? })
     }
 
     fn constant(&mut self) -> Result<Constant> {
@@ -177,7 +179,7 @@ impl<'a> Reader<'a> {
             reader.require(start <= end, "an exception range ends before it starts")?;
             Ok(Handler { start, end, target })
         })?;
-        Ok(Function { name, parameters, locals, code, handlers })
+        Ok(Function { name, parameters, locals, code, handlers, scopes: Vec::new() })
     }
 
     fn code(mut self) -> Result<Vec<Instruction>> {
@@ -248,6 +250,14 @@ impl Writer {
                 self.words(fields);
             }
             Type::Function => self.0.push(7),
+        }
+    }
+
+    fn debug_info(&mut self, debug: &DebugInfo) {
+        self.words(&[debug.file]);
+        for function in &debug.functions {
+            self.list(&function.lines, |out, it| out.words(&[it.offset, it.line, it.column]));
+            self.list(&function.names, |out, &name| out.words(&[name]));
         }
     }
 

@@ -2,15 +2,23 @@
 //!
 //! Jump targets and exception ranges count instructions here, and bytes only in a file.
 
+pub(crate) mod debug;
 mod file;
 mod listing;
 pub(crate) mod optimize;
+pub(crate) mod pools;
 pub(crate) mod verify;
 
 pub use file::FileError;
 
+use debug::DebugInfo;
 use num_bigint::BigInt;
+use quinix_diagnostics::Span;
 use quinix_interp::module::Origin;
+use rustc_hash::FxHashMap;
+
+/// The function that holds a source file's top-level statements.
+pub(crate) const TOP_LEVEL: &str = "the top level";
 
 /// A verified Quorlin program. `Display` lists its instructions.
 #[derive(Clone, Debug, Default)]
@@ -19,12 +27,38 @@ pub struct Program {
     pub(crate) strings: Vec<String>,
     pub(crate) types: Vec<Type>,
     pub(crate) functions: Vec<Function>,
+    pub(crate) debug: Option<DebugInfo>,
+    /// A flag of the file, with no effect.
+    pub(crate) is_optimised: bool,
 }
 
 impl Program {
     pub(crate) fn string(&self, index: u32) -> &str {
         &self.strings[index as usize]
     }
+
+    pub(crate) fn function(&self, name: &str) -> Option<usize> {
+        self.functions.iter().position(|function| self.string(function.name) == name)
+    }
+
+    /// For each string, the first with the same text.
+    pub(crate) fn canonical_names(&self) -> Vec<u32> {
+        let mut first = FxHashMap::default();
+        self.strings
+            .iter()
+            .zip(0..)
+            .map(|(text, index)| *first.entry(text).or_insert(index))
+            .collect()
+    }
+}
+
+/// Where in a file's code each instruction starts, and then where the code ends.
+fn offsets(code: &[Instruction]) -> Vec<u32> {
+    let ends = code.iter().scan(0, |end, instruction| {
+        *end += 1 + 4 * instruction.opcode.operands().len() as u32;
+        Some(*end)
+    });
+    std::iter::once(0).chain(ends).collect()
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -56,6 +90,8 @@ pub(crate) struct Function {
     pub locals: u32,
     pub code: Vec<Instruction>,
     pub handlers: Vec<Handler>,
+    /// For compiled source: the text in which each named local is visible.
+    pub scopes: Vec<(u32, Span)>,
 }
 
 /// An error in `start..end` goes on at `target`.

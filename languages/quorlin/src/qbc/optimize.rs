@@ -3,10 +3,14 @@
 use super::{Constant, Function, Instruction, Opcode, Program, verify};
 use num_traits::{Signed, Zero};
 
+/// Real code settles in two or three. Deep nesting could take one for each level.
+const MAX_PASSES: usize = 8;
+
 pub fn program(program: &mut Program) {
     for function in program.functions.iter_mut().filter(|it| it.handlers.is_empty()) {
-        while pass(function, &mut program.constants) {}
+        (0..MAX_PASSES).all(|_| pass(function, &mut program.constants));
     }
+    program.is_optimised = true;
 }
 
 /// Copies the reachable code, simplifying its end after each instruction. Says whether it shrank.

@@ -7,9 +7,10 @@ use rustc_hash::FxHashSet;
 const MAX_LOCALS: u32 = 1 << 16;
 
 pub fn program(program: &Program) -> Result<(), String> {
+    let canonical = program.canonical_names();
     for (index, declared) in program.types.iter().enumerate() {
         let Type::Struct { fields, .. } = declared else { continue };
-        let names: FxHashSet<_> = fields.iter().map(|&name| program.string(name)).collect();
+        let names: FxHashSet<_> = fields.iter().map(|&name| canonical[name as usize]).collect();
         if names.len() < fields.len() {
             return Err(format!("type {index} has two fields of one name"));
         }

@@ -7,8 +7,8 @@
 use super::contracts::store;
 use super::objects::{self, Sort};
 use super::values::{self, ADDRESS, HASH_MAP, MAPPING, TEXT, TUPLE, VECTOR, count, index, kind};
-use super::{Vm, fail, numbers, strings, structure};
-use quinix_interp::{Kind, Object, Result, Value};
+use super::{Vm, fail, numbers, strings, structure, text, wrong_type};
+use quinix_interp::{Kind, Memory, Object, Result, Value};
 use rustc_hash::FxHasher;
 use std::hash::Hasher;
 
@@ -17,6 +17,9 @@ const ITEMS: usize = 1;
 const SLOTS: usize = 2;
 const ZERO: usize = 3;
 const VALUE_TYPE: usize = 4;
+
+const READABLE: &str = "a vector, a tuple, a string or a map";
+const WRITABLE: &str = "a vector or a map";
 
 #[inline]
 fn part(vm: &Vm, collection: Object, field: usize) -> Object {
@@ -31,6 +34,15 @@ pub fn len(vm: &Vm, collection: Object) -> usize {
 #[inline]
 pub fn items<'a>(vm: &'a Vm, vector: Object) -> &'a [Value] {
     &vm.memory.fields(part(vm, vector, ITEMS))[..len(vm, vector)]
+}
+
+/// The object and the field that hold an element, if this is a vector with such an element.
+#[inline(always)]
+pub fn locate(memory: &Memory, vector: Value, index: Value) -> Option<(Object, usize)> {
+    let vector = memory.object_of(vector, VECTOR)?;
+    // The bits of a negative integer, and of whatever is none, are beyond any length.
+    let is_within = index.bits() < memory.field(vector, LENGTH).bits();
+    is_within.then(|| (memory.field(vector, ITEMS).assume_object(), index.bits() as usize))
 }
 
 fn new_array(vm: &mut Vm, length: usize, fill: Value) -> Result<Object> {
@@ -124,10 +136,10 @@ fn hash(vm: &Vm, key: Value, hasher: &mut FxHasher, depth: usize) -> Result<()> 
         kind if is_variant || matches!(kind, ADDRESS | TUPLE) => {
             hasher.write_u32(vm.memory.detail(object));
             for &field in vm.memory.fields(object) {
-                hash(vm, field, hasher, structure::deeper(depth)?)?;
+                hash(vm, field, hasher, structure::deeper(vm, depth)?)?;
             }
         }
-        _ => return fail("type"),
+        _ => return wrong_type(vm, "a key", key),
     }
     Ok(())
 }
@@ -195,15 +207,17 @@ pub fn remove(vm: &mut Vm, map: Object, key: Value) -> Result<Option<Value>> {
 
 /// `collection[key]`
 pub fn read(vm: &mut Vm, collection: Value, key: Value) -> Result<Value> {
-    let Some(object) = collection.as_object() else { return fail("type") };
+    let Some(object) = collection.as_object() else { return wrong_type(vm, READABLE, collection) };
     match vm.memory.kind(object) {
         VECTOR => Ok(items(vm, object)[index(vm, key, len(vm, object))?]),
         TUPLE => Ok(vm.memory.field(object, index(vm, key, vm.memory.len(object))?)),
         TEXT => {
-            let at = index(vm, key, strings::len(vm, collection)?)?;
-            strings::substring(vm, collection, key, count(at + 1))
+            let at = index(vm, key, text::len(vm, collection)?)?;
+            text::part(vm, object, at..at + 1)
         }
-        HASH_MAP => get(vm, object, key)?.map_or_else(|| fail("bounds"), Ok),
+        HASH_MAP => {
+            get(vm, object, key)?.map_or_else(|| fail("bounds", "the hash map has no such key"), Ok)
+        }
         MAPPING => {
             if let Some(value) = get(vm, object, key)? {
                 return Ok(value);
@@ -214,13 +228,13 @@ pub fn read(vm: &mut Vm, collection: Value, key: Value) -> Result<Value> {
             }
             Ok(zero)
         }
-        _ => fail("type"),
+        _ => wrong_type(vm, READABLE, collection),
     }
 }
 
 /// `collection[key] = value`
 pub fn write(vm: &mut Vm, collection: Value, key: Value, value: Value) -> Result<Value> {
-    let Some(object) = collection.as_object() else { return fail("type") };
+    let Some(object) = collection.as_object() else { return wrong_type(vm, WRITABLE, collection) };
     match vm.memory.kind(object) {
         VECTOR => set(vm, object, index(vm, key, len(vm, object))?, value),
         HASH_MAP => insert(vm, object, key, value)?,
@@ -228,7 +242,7 @@ pub fn write(vm: &mut Vm, collection: Value, key: Value, value: Value) -> Result
             numbers::check(vm, value, vm.memory.field(object, VALUE_TYPE))?;
             insert(vm, object, key, value)?;
         }
-        _ => return fail("type"),
+        _ => return wrong_type(vm, WRITABLE, collection),
     }
     Ok(Value::NIL)
 }
@@ -237,14 +251,15 @@ pub fn size(vm: &Vm, value: Value) -> Result<usize> {
     match kind(vm, value) {
         Some(VECTOR | HASH_MAP) => Ok(len(vm, value.assume_object())),
         Some(TUPLE) => Ok(vm.memory.len(value.assume_object())),
-        _ => strings::len(vm, value),
+        Some(TEXT) => text::len(vm, value),
+        _ => wrong_type(vm, "something with a length", value),
     }
 }
 
 /// `value[start:end]`
 pub fn slice(vm: &mut Vm, value: Value, start: Value, end: Value) -> Result<Value> {
     let Some(vector) = vm.memory.object_of(value, VECTOR) else {
-        return strings::substring(vm, value, start, end);
+        return text::substring(vm, value, start, end);
     };
     let end = index(vm, end, len(vm, vector) + 1)?;
     let copied = items(vm, vector)[index(vm, start, end + 1)?..end].to_vec();
@@ -260,6 +275,9 @@ pub fn sequence(vm: &mut Vm, value: Value) -> Result<Value> {
             let pairs: Vec<_> = entries.iter().map(|pair| values::new_tuple(vm, pair)).collect();
             new_vector(vm, &pairs)
         }
-        _ => strings::new_texts(vm, values::owned_text(vm, value)?.split_inclusive(|_| true)),
+        Some(TEXT) => {
+            strings::new_texts(vm, text::owned_text(vm, value)?.split_inclusive(|_| true))
+        }
+        _ => wrong_type(vm, "a vector, a string or a hash map", value),
     }
 }

@@ -2,7 +2,7 @@
 
 use super::objects::{self, Access, ERR, OK};
 use super::values::{self, new_int};
-use super::{Vm, catch, fail, structure, write};
+use super::{Vm, fail, failure, print, text, write};
 use num_bigint::BigInt;
 use num_traits::Zero;
 use quinix_interp::{Object, Result, Root, Value};
@@ -22,8 +22,18 @@ pub struct Chain {
     balances: FxHashMap<BigInt, BigInt>,
     running: Vec<Message>,
     events: String,
-    transactions: usize,
+    /// For each open transaction, the length of the journal when it began.
+    transactions: Vec<usize>,
     journal: Vec<Change>,
+    /// Where in the journal each field was last recorded. Once in a transaction is enough.
+    recorded: FxHashMap<(Value, usize), usize>,
+}
+
+impl Chain {
+    #[inline]
+    pub fn is_in_transaction(&self) -> bool {
+        !self.transactions.is_empty()
+    }
 }
 
 #[derive(Clone)]
@@ -42,7 +52,7 @@ enum Change {
 /// Changes a field, in a way that an open transaction can undo.
 #[inline]
 pub fn store(vm: &mut Vm, object: Object, index: usize, value: Value) {
-    if vm.host.chain.transactions > 0 {
+    if vm.host.chain.is_in_transaction() {
         record(vm, object, index);
     }
     vm.memory.store(object, index, value);
@@ -50,6 +60,12 @@ pub fn store(vm: &mut Vm, object: Object, index: usize, value: Value) {
 
 #[cold]
 fn record(vm: &mut Vm, object: Object, index: usize) {
+    let Chain { transactions, journal, recorded, .. } = &mut vm.host.chain;
+    let field = (Value::from(object), index);
+    if recorded.get(&field) >= transactions.last() {
+        return;
+    }
+    recorded.insert(field, journal.len());
     let old = vm.root(vm.memory.field(object, index));
     let object = vm.root(object.into());
     vm.host.chain.journal.push(Change::Field { object, index, old });
@@ -74,7 +90,7 @@ fn current(chain: &Chain) -> Message {
 }
 
 pub fn this(vm: &Vm) -> Value {
-    current(&vm.host.chain).instance
+    vm.host.chain.running.last().map_or(Value::NIL, |message| message.instance)
 }
 
 pub fn sender(vm: &mut Vm) -> Result<Value> {
@@ -95,10 +111,10 @@ pub fn enter(
 ) -> Result<Value> {
     let address =
         |vm: &Vm, it: Value| values::address(vm, objects::address_of(vm, it.assume_object()));
-    let caller = current(&vm.host.chain);
-    if caller.instance == instance {
+    if this(vm) == instance {
         return work(vm);
     }
+    let caller = current(&vm.host.chain);
     let is_outside = caller.instance == Value::NIL;
     let message = if is_outside {
         vm.host.chain.payment.set_zero();
@@ -107,15 +123,15 @@ pub fn enter(
         Message { instance, sender: address(vm, caller.instance)?, payment: BigInt::ZERO }
     };
     if access == Access::Internal {
-        return fail("internal");
+        return fail("internal", "only the contract itself may call this method");
     }
     if !message.payment.is_zero() {
         if access != Access::Payable {
-            return fail("not payable");
+            return fail("not payable", "a payment needs a method marked `@payable`");
         }
         let (to, amount) = (address(vm, instance)?, message.payment.clone());
         *vm.host.chain.balances.entry(to.clone()).or_default() += &amount;
-        if vm.host.chain.transactions > 0 {
+        if vm.host.chain.is_in_transaction() {
             vm.host.chain.journal.push(Change::Payment { to, amount });
         }
     }
@@ -126,17 +142,19 @@ pub fn enter(
 }
 
 pub fn emit(vm: &mut Vm, event: Value) -> Result<Value> {
-    let line = format!("event {}\n", structure::printed(vm, &[event], "")?);
+    let line = format!("event {}\n", print::printed(vm, &[event], "")?);
     vm.host.chain.events += &line;
+    text::require_room(vm, vm.host.chain.events.len())?;
     release_events(vm)
 }
 
 fn release_events(vm: &mut Vm) -> Result<Value> {
     let chain = &mut vm.host.chain;
-    if !chain.running.is_empty() || chain.transactions > 0 {
+    if !chain.running.is_empty() || chain.is_in_transaction() {
         return Ok(Value::NIL);
     }
     chain.journal.clear();
+    chain.recorded = FxHashMap::default();
     let events = std::mem::take(&mut chain.events);
     write(vm, &events)
 }
@@ -145,16 +163,16 @@ pub fn transact(vm: &mut Vm, function: Value) -> Result<Value> {
     let globals: Vec<Value> = vm.globals().map(|(_, value)| value).collect();
     vm.held.extend_from_slice(&globals);
     let (changes, events) = (vm.host.chain.journal.len(), vm.host.chain.events.len());
-    vm.host.chain.transactions += 1;
+    vm.host.chain.transactions.push(changes);
     let result = vm.call(function, &[]);
-    vm.host.chain.transactions -= 1;
+    vm.host.chain.transactions.pop();
     let (shape, payload) = match result {
         Ok(value) => (OK, value),
         Err(error) => {
             undo(vm, changes);
             vm.host.chain.events.truncate(events);
             (0..).zip(globals).for_each(|(global, value)| vm.set_global(global, value));
-            (ERR, catch(vm, error)?)
+            (ERR, failure::catch(vm, error)?)
         }
     };
     release_events(vm)?;
@@ -165,6 +183,7 @@ fn undo(vm: &mut Vm, kept: usize) {
     for change in vm.host.chain.journal.split_off(kept).into_iter().rev() {
         match change {
             Change::Field { object, index, old } => {
+                vm.host.chain.recorded.remove(&(object.get(), index));
                 vm.memory.store(object.get().assume_object(), index, old.get())
             }
             Change::Payment { to, amount } => {

@@ -1,40 +1,50 @@
 //! Finding and calling methods, and those that built-in types have.
 
 use super::collections::{self as all, items, len};
-use super::objects::{self, Access, BUILT_IN_SHAPES, Method, NONE, OK, SOME, Sort};
+use super::objects::{self, Access, BUILT_IN_SHAPES, NONE, OK, SOME, Sort};
+use super::symbols::{self, Symbol};
 use super::values::{self, HASH_MAP, INSTANCE, TEXT, TUPLE, VECTOR, count, kind, position};
-use super::{Vm, at_least, contracts, fail, raise, strings, structure};
+use super::{
+    Vm, at_least, contracts, fail, print, raise, strings, structure, text, wrong_arguments,
+};
 use quinix_interp::{Arguments, Kind, Object, Result, Value};
 use std::rc::Rc;
 
+#[rustfmt::skip]
+const VECTOR_METHODS: &[&str] = &[
+    "push", "len", "is_empty", "clear", "contains", "pop", "first", "last", "get", "remove", "set",
+    "insert", "sort_by", "join",
+];
+const HASH_MAP_METHODS: &[&str] =
+    &["insert", "contains", "len", "is_empty", "clear", "get", "remove", "keys", "values"];
+
+/// A method's function, and who may call it.
+type Callee = (Value, Access);
+
+fn of_type(vm: &Vm, identity: Symbol, name: Symbol) -> Option<Callee> {
+    vm.host.methods.get(&(identity, name)).map(|method| (method.function.get(), method.access))
+}
+
 /// The method of this name that the program gave to the type of `value`.
-pub fn declared(vm: &Vm, value: Value, name: &str) -> Option<Rc<Method>> {
+#[inline]
+pub fn declared(vm: &Vm, value: Value, name: Symbol) -> Option<Callee> {
     let identity = match kind(vm, value)? {
-        TEXT => "str",
-        VECTOR => "Vec",
-        HASH_MAP => "HashMap",
-        _ => &objects::shape_of(vm, value)?.1.identity,
+        TEXT => Symbol::STR,
+        VECTOR => Symbol::VEC,
+        HASH_MAP => Symbol::HASH_MAP,
+        _ => objects::shape_of(vm, value)?.1.identity,
     };
-    vm.host.methods.get(identity)?.get(name).cloned()
+    of_type(vm, identity, name)
 }
 
 pub fn call_declared(
     vm: &mut Vm,
-    method: &Method,
+    (function, access): Callee,
     receiver: Value,
     arguments: &[Value],
 ) -> Result<Value> {
-    call_with_access(vm, method.function.get(), method.access, receiver, arguments)
-}
-
-fn call_with_access(
-    vm: &mut Vm,
-    function: Value,
-    access: Access,
-    receiver: Value,
-    arguments: &[Value],
-) -> Result<Value> {
-    let arguments: Arguments = [receiver].into_iter().chain(arguments.iter().copied()).collect();
+    let (given, mut arguments) = (arguments, Arguments::from_slice(&[receiver]));
+    given.iter().for_each(|&argument| arguments.push(argument));
     if objects::shape_of(vm, receiver).is_some_and(|(_, shape)| shape.sort == Sort::Contract) {
         return contracts::enter(vm, receiver, access, |vm| vm.call(function, &arguments));
     }
@@ -44,8 +54,8 @@ fn call_with_access(
 /// Takes a new contract, its constructor, whether that is payable, and the arguments.
 pub fn construct(vm: &mut Vm, arguments: &[Value]) -> Result<Value> {
     let ([instance, constructor, is_payable], arguments) = at_least(arguments)?;
-    let access = if values::truth(is_payable)? { Access::Payable } else { Access::Open };
-    call_with_access(vm, constructor, access, instance, arguments).map(|_| instance)
+    let access = if values::truth(vm, is_payable)? { Access::Payable } else { Access::Open };
+    call_declared(vm, (constructor, access), instance, arguments).map(|_| instance)
 }
 
 /// Orders arguments as `function` takes them. `names` is a tuple that names the last ones, or unit.
@@ -58,12 +68,12 @@ fn arrange(vm: &Vm, function: Value, names: Value, arguments: &[Value]) -> Resul
     let parameters = number.and_then(|number| vm.host.parameters.get(&number));
     let parameters = parameters.filter(|it| it.len() == arguments.len());
     let Some((parameters, first)) = parameters.zip(arguments.len().checked_sub(names.len())) else {
-        return fail("arity");
+        return wrong_arguments();
     };
     let named = parameters[first..].iter().map(|parameter| {
-        let at =
-            names.iter().position(|&name| values::text(vm, name).is_ok_and(|it| it == parameter));
-        at.map_or_else(|| fail("arity"), |at| Ok(arguments[first + at]))
+        let wanted = vm.host.symbols[*parameter].as_bytes();
+        let at = names.iter().position(|&name| text::utf8(vm, name).is_ok_and(|it| it == wanted));
+        at.map_or_else(wrong_arguments, |at| Ok(arguments[first + at]))
     });
     arguments[..first].iter().copied().map(Ok).chain(named).collect()
 }
@@ -77,56 +87,67 @@ pub fn call_named(vm: &mut Vm, arguments: &[Value]) -> Result<Value> {
 /// As [`call_named`], for a method that is called on its type.
 pub fn call_static(vm: &mut Vm, arguments: &[Value]) -> Result<Value> {
     let ([identity, name, names], arguments) = at_least(arguments)?;
-    let (identity, name) = (values::text(vm, identity)?, values::text(vm, name)?);
-    let Some(method) = vm.host.methods.get(identity).and_then(|it| it.get(name)).cloned() else {
-        return fail("undefined");
-    };
-    if method.access == Access::Internal {
-        return fail("internal");
+    let (identity, name) = (symbols::of(vm, identity)?, symbols::of(vm, name)?);
+    let name_text = &vm.host.symbols[name];
+    match of_type(vm, identity, name) {
+        None => fail("undefined", format_args!("the type has no method `{name_text}`")),
+        Some((_, Access::Internal)) => {
+            fail("internal", format_args!("only the contract itself may call `{name_text}`"))
+        }
+        Some(method) => {
+            call_declared(vm, method, Value::NIL, &arrange(vm, method.0, names, arguments)?)
+        }
     }
-    let arguments = arrange(vm, method.function.get(), names, arguments)?;
-    call_declared(vm, &method, Value::NIL, &arguments)
 }
 
 /// Takes a receiver, a method's name, the names of its last arguments, and the arguments.
 pub fn invoke(vm: &mut Vm, arguments: &[Value]) -> Result<Value> {
     let ([receiver, name, names], arguments) = at_least(arguments)?;
-    let name = values::text(vm, name)?;
-    if let Some(method) = declared(vm, receiver, name) {
-        let arguments = arrange(vm, method.function.get(), names, arguments)?;
-        return call_declared(vm, &method, receiver, &arguments);
-    }
-    let field = objects::find_field(vm, receiver, name.as_bytes())
-        .map(|(it, at, _)| vm.memory.field(it, at));
-    match (name, field.filter(|&it| values::is_function(vm, it))) {
-        ("to_string" | "clone", _) if !arguments.is_empty() => fail("arity"),
-        ("to_string", _) => structure::to_text(vm, receiver),
-        ("clone", _) => structure::clone(vm, receiver, 0, &mut 0),
-        (_, Some(function)) => vm.call(function, &arrange(vm, function, names, arguments)?),
-        _ if names != Value::NIL => fail("arity"),
-        _ => {
-            let name = name.to_owned();
-            built_in(vm, receiver, &name, arguments)
+    let symbol = symbols::of(vm, name)?;
+    match declared(vm, receiver, symbol) {
+        Some(method) if names == Value::NIL => call_declared(vm, method, receiver, arguments),
+        Some(method) => {
+            call_declared(vm, method, receiver, &arrange(vm, method.0, names, arguments)?)
         }
+        None => built_in(vm, receiver, symbol, names, arguments),
     }
 }
 
-fn built_in(vm: &mut Vm, receiver: Value, name: &str, arguments: &[Value]) -> Result<Value> {
-    let Some(object) = receiver.as_object() else { return fail("undefined") };
-    match vm.memory.kind(object) {
-        TEXT => strings::method(vm, receiver, name, arguments),
-        VECTOR => of_vector(vm, object, name, arguments),
-        HASH_MAP => of_hash_map(vm, object, name, arguments),
-        INSTANCE if (vm.memory.detail(object) as usize) < BUILT_IN_SHAPES => {
-            of_outcome(vm, object, name, arguments)
-        }
-        _ => fail("undefined"),
+/// Calls a built-in method, or else a field that holds a function.
+fn built_in(
+    vm: &mut Vm,
+    receiver: Value,
+    symbol: Symbol,
+    names: Value,
+    arguments: &[Value],
+) -> Result<Value> {
+    let name = &*Rc::clone(&vm.host.symbols[symbol]);
+    let is_outcome = |it| (vm.memory.detail(it) as usize) < BUILT_IN_SHAPES;
+    let field =
+        objects::find_field(vm, receiver, symbol).map(|(it, at, _)| vm.memory.field(it, at));
+    let function = field.filter(|&it| values::is_function(vm, it));
+    match (name, receiver.as_object().map(|it| (it, vm.memory.kind(it))), function) {
+        ("to_string" | "clone", ..) if !arguments.is_empty() => wrong_arguments(),
+        ("to_string", ..) => print::to_text(vm, &[receiver]),
+        ("clone", ..) => structure::clone(vm, receiver, 0, &mut 0),
+        (.., Some(function)) => vm.call(function, &arrange(vm, function, names, arguments)?),
+        (_, Some((_, TEXT | VECTOR | HASH_MAP)), _) if names != Value::NIL => wrong_arguments(),
+        (_, Some((_, TEXT)), _) => strings::method(vm, receiver, name, arguments),
+        (_, Some((vector, VECTOR)), _) => of_vector(vm, vector, name, arguments),
+        (_, Some((map, HASH_MAP)), _) => of_hash_map(vm, map, name, arguments),
+        (_, Some((it, INSTANCE)), _) if is_outcome(it) && names != Value::NIL => wrong_arguments(),
+        (_, Some((it, INSTANCE)), _) if is_outcome(it) => of_outcome(vm, it, name, arguments),
+        _ => objects::missing(vm, receiver, "method", symbol),
     }
 }
 
-/// The failure of a call that fits none of the `known` functions.
-pub fn no_fit(known: &str, name: &str) -> Result<Value> {
-    fail(if known.split(' ').any(|it| it == name) { "arity" } else { "undefined" })
+/// The failure of a call that fits none of the `known` methods of `owner`.
+#[cold]
+pub fn no_fit(known: &[&str], owner: &str, name: &str) -> Result<Value> {
+    if known.contains(&name) {
+        return wrong_arguments();
+    }
+    fail("undefined", format_args!("{owner} has no method `{name}`"))
 }
 
 fn of_vector(vm: &mut Vm, vector: Object, name: &str, arguments: &[Value]) -> Result<Value> {
@@ -154,8 +175,8 @@ fn of_vector_without_option(
         ("len", []) => return Ok(count(length)),
         ("is_empty", []) => return Ok((length == 0).into()),
         ("contains", &[value]) => {
-            let test = |found, &item| Ok(found || structure::equal(vm, item, value, 0)?);
-            return items(vm, vector).iter().try_fold(false, test).map(Value::from);
+            let mut tests = items(vm, vector).iter().map(|&it| structure::equal(vm, it, value, 0));
+            return Ok(tests.find(|same| !matches!(same, Ok(false))).unwrap_or(Ok(false))?.into());
         }
         ("set", &[at, value]) => {
             let at = position(vm, at, length)?.inspect(|&at| all::set(vm, vector, at, value));
@@ -173,12 +194,7 @@ fn of_vector_without_option(
             vm.held.extend_from_slice(&items);
             sorted(vm, &items, less)?
         }
-        _ => {
-            return no_fit(
-                "push len is_empty clear contains pop first last get remove set insert sort_by join",
-                name,
-            );
-        }
+        _ => return no_fit(VECTOR_METHODS, "a vector", name),
     };
     let contents = all::new_vector(vm, &contents)?;
     all::replace(vm, vector, contents);
@@ -187,8 +203,8 @@ fn of_vector_without_option(
 
 pub fn join(vm: &mut Vm, parts: Value, separator: Value) -> Result<Value> {
     let parts = items(vm, values::object(vm, parts, VECTOR)?).to_vec();
-    let joined = structure::printed(vm, &parts, &values::owned_text(vm, separator)?)?;
-    values::new_text(vm, &joined)
+    let joined = print::printed(vm, &parts, &text::owned_text(vm, separator)?)?;
+    text::new_text(vm, &joined)
 }
 
 /// A merge sort, since the standard one may panic when `less` is no order.
@@ -201,7 +217,8 @@ fn sorted(vm: &mut Vm, items: &[Value], less: Value) -> Result<Vec<Value>> {
     let (mut left, mut right, mut merged) =
         (&left[..], &right[..], Vec::with_capacity(items.len()));
     while let (&[a, ..], &[b, ..]) = (left, right) {
-        let from = if values::truth(vm.call(less, &[b, a])?)? { &mut right } else { &mut left };
+        let answer = vm.call(less, &[b, a])?;
+        let from = if values::truth(vm, answer)? { &mut right } else { &mut left };
         merged.extend(from.split_off_first());
     }
     merged.extend(left.iter().chain(right));
@@ -226,7 +243,7 @@ fn of_hash_map(vm: &mut Vm, map: Object, name: &str, arguments: &[Value]) -> Res
                 &all::entries(vm, map).iter().map(|it| it[side]).collect::<Vec<_>>(),
             )
         }
-        _ => no_fit("insert contains len is_empty clear get remove keys values", name),
+        _ => no_fit(HASH_MAP_METHODS, "a hash map", name),
     }
 }
 
@@ -242,15 +259,18 @@ fn of_outcome(vm: &mut Vm, outcome: Object, name: &str, arguments: &[Value]) -> 
         ("unwrap", [], Some(value))
         | ("expect" | "unwrap_or", [_], Some(value))
         | ("unwrap_or", &[value], None) => Ok(value),
-        ("unwrap", [], None) => fail("unwrap"),
-        ("expect", &[text], None) => {
-            structure::printed(vm, &[text], "").and_then(|it| raise(vm, it))
+        ("unwrap", [], None) => {
+            fail("unwrap", format_args!("the value is {}", print::plain(vm, outcome.into())))
         }
+        ("expect", &[text], None) => raise(vm, text),
         ("map" | "and_then", [_], None) => Ok(outcome.into()),
         ("map", &[function], Some(value)) => {
             vm.call(function, &[value]).map(|it| objects::new(vm, shape, &[it]))
         }
         ("and_then", &[function], Some(value)) => vm.call(function, &[value]),
-        _ => no_fit(&format!("{success} {failure} unwrap expect unwrap_or map and_then"), name),
+        _ => {
+            let known = [success, failure, "unwrap", "expect", "unwrap_or", "map", "and_then"];
+            no_fit(&known, if success == "is_some" { "`Option`" } else { "`Result`" }, name)
+        }
     }
 }

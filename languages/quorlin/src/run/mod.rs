@@ -4,6 +4,8 @@
 
 mod collections;
 mod contracts;
+mod failure;
+mod foreign;
 mod instructions;
 mod library;
 mod lower;
@@ -11,22 +13,30 @@ mod methods;
 mod natives;
 mod numbers;
 mod objects;
+mod print;
 mod strings;
 mod structure;
+mod symbols;
+mod text;
 mod values;
 
+pub use foreign::{Datum, Natives};
 pub(crate) use library::is_function as is_library_function;
 pub(crate) use objects::{Access, BUILT_IN_SHAPES, ERR, NONE, OK, SOME, Sort};
 
 use crate::qbc::Type;
+use crate::scalar::Scalar;
 use crate::{Program, World};
+use failure::{at_least, exactly, fail, raise, wrong_arguments, wrong_type};
+use foreign::Registry;
 use objects::{Method, Shape};
-use quinix_interp::module::Constant;
-use quinix_interp::{Call, Error, ErrorKind, Language, Native, Operator, Options};
+use quinix_interp::module::{Comparison, Constant, Numeric};
+use quinix_interp::{Call, Error, ErrorKind, Language, Memory, Native, Operator, Options};
 use quinix_interp::{Result, Stats, Value};
 use rustc_hash::FxHashMap;
 use std::io::Write;
 use std::rc::Rc;
+use symbols::{Symbol, Symbols};
 
 type Vm<'a> = quinix_interp::Vm<'a, Quorlin>;
 
@@ -47,20 +57,34 @@ impl Program {
         output: &mut dyn Write,
         options: &Options,
     ) -> Result<Run> {
-        let (module, entry) = lower::program(self).map_err(Error::fault)?;
+        self.run_with(world, &mut Natives::default(), output, options)
+    }
+
+    /// As [`Program::run`], with further native functions.
+    pub fn run_with(
+        &self,
+        world: &mut dyn World,
+        natives: &mut Natives,
+        output: &mut dyn Write,
+        options: &Options,
+    ) -> Result<Run> {
+        let (module, entry) = lower::program(self, natives).map_err(Error::fault)?;
+        let mut symbols = Symbols::new();
         let host = Host {
             world,
+            natives,
             output,
             types: &self.types,
-            shapes: objects::first_shapes(self),
+            shapes: objects::first_shapes(self, &mut symbols),
+            symbols,
             methods: FxHashMap::default(),
             parameters: FxHashMap::default(),
             chain: contracts::Chain::default(),
-            raised: None,
+            words_outside_heap: 0,
         };
         let mut vm = Vm::new(host, options)?;
         let loaded = vm.load(&module)?;
-        let result = vm.run(loaded, entry).and_then(|text| values::owned_text(&vm, text));
+        let result = vm.run(loaded, entry).and_then(|text| text::owned_text(&vm, text));
         Ok(Run { result, stats: vm.memory.stats() })
     }
 }
@@ -69,16 +93,18 @@ struct Quorlin;
 
 struct Host<'a> {
     world: &'a mut dyn World,
+    natives: &'a mut dyn Registry,
     output: &'a mut dyn Write,
     types: &'a [Type],
     shapes: Vec<Rc<Shape>>,
-    /// By the identity of a type, then by name.
-    methods: FxHashMap<String, FxHashMap<String, Rc<Method>>>,
+    symbols: Symbols,
+    /// By the identity of a type, and a name.
+    methods: FxHashMap<(Symbol, Symbol), Method>,
     /// The names of a function's parameters, by its number.
-    parameters: FxHashMap<u64, Vec<String>>,
+    parameters: FxHashMap<u64, Vec<Symbol>>,
     chain: contracts::Chain,
-    /// The last message that the program itself chose.
-    raised: Option<String>,
+    /// About how much the program has added to these tables.
+    words_outside_heap: u64,
 }
 
 impl Language for Quorlin {
@@ -87,10 +113,11 @@ impl Language for Quorlin {
     const NATIVES: &'static [Native<Self>] = natives::TABLE;
     /// The language's limit, and the two calls that lead to a source program's `main`.
     const MAX_CALL_DEPTH: usize = 100_002;
+    const NUMERICS: &'static [Numeric] = &[Numeric::Int, Numeric::Exact];
 
     fn constant(vm: &mut Vm, constant: &Constant) -> Option<Value> {
         match constant {
-            Constant::Text(text) => values::new_text(vm, text).ok(),
+            Constant::Text(text) => text::new_constant(vm, text).ok(),
             Constant::Float(float) => Some(values::new_float(vm, *float)),
             // An integer of any size, as its digits.
             Constant::List(parts) => match parts.as_slice() {
@@ -101,9 +128,44 @@ impl Language for Quorlin {
         }
     }
 
+    fn describe(memory: &Memory, value: Value) -> &'static str {
+        values::describe(memory, value)
+    }
+
+    #[inline]
+    fn quick_index(memory: &Memory, vector: Value, index: Value) -> Option<Value> {
+        collections::locate(memory, vector, index).map(|(items, at)| memory.field(items, at))
+    }
+
+    #[inline]
+    fn quick_set_index(host: &Host, memory: &mut Memory, to: Value, at: Value, it: Value) -> bool {
+        let place = collections::locate(memory, to, at).filter(|_| !host.chain.is_in_transaction());
+        place.map(|(items, at)| memory.store(items, at, it)).is_some()
+    }
+
+    fn set_index(vm: &mut Vm, collection: Value, key: Value, value: Value) -> Result<()> {
+        collections::write(vm, collection, key, value).map(drop)
+    }
+
+    fn require_int(vm: &Vm, value: Value, signed: bool, bits: u16) -> Result<()> {
+        numbers::require(vm, value, Scalar::Int { signed, bits }).map(drop)
+    }
+
+    fn catch(vm: &mut Vm, error: Error) -> Result<Value> {
+        failure::catch(vm, error)
+    }
+
     fn operate(vm: &mut Vm, operator: Operator, a: Value, b: Value) -> Result<Value> {
-        let Operator::Compare(comparison) = operator else { return fail("type") };
-        Ok(structure::order(vm, a, b)?.is_some_and(|order| comparison.holds(order)).into())
+        match operator {
+            Operator::Arithmetic(operator) => numbers::arithmetic(vm, operator, a, b),
+            Operator::Index => collections::read(vm, a, b),
+            Operator::Compare(comparison) if comparison.is_equality() => {
+                Ok((structure::equal(vm, a, b, 0)? == (comparison == Comparison::Equal)).into())
+            }
+            Operator::Compare(comparison) => {
+                Ok(structure::order(vm, a, b)?.is_some_and(|it| comparison.holds(it)).into())
+            }
+        }
     }
 
     fn call(vm: &mut Vm, callee: Value, arguments: &[Value]) -> Result<Call> {
@@ -112,37 +174,22 @@ impl Language for Quorlin {
             return Ok(Call::Forward(vm.memory.field(closure, 0), arguments.collect()));
         }
         if let Some(name) = vm.memory.object_of(callee, values::LIBRARY_FUNCTION) {
-            let name = values::owned_text(vm, vm.memory.field(name, 0))?;
+            let name = symbols::name(vm, vm.memory.field(name, 0))?;
             return library::call(vm, &name, arguments).map(Call::Done);
         }
-        fail(if values::is_function(vm, callee) { "arity" } else { "type" })
+        if values::is_function(vm, callee) {
+            wrong_arguments()
+        } else {
+            wrong_type(vm, "a function", callee)
+        }
     }
 }
 
-#[cold]
-fn fail<T>(message: &str) -> Result<T> {
-    Err(Error::fault(message))
-}
-
-/// Fails with a message of the program's own.
-fn raise(vm: &mut Vm, message: String) -> Result<Value> {
-    vm.host.raised = Some(message.clone());
-    Err(Error::fault(message))
-}
-
-/// The message that a program sees when it catches `error`, if it may.
-fn catch(vm: &mut Vm, error: Error) -> Result<Value> {
-    let message = error.to_string();
-    // The interpreter words two faults itself: an unset global, and a condition that is no bool.
-    let seen = match error.kind() {
-        ErrorKind::CallDepth => "limit",
-        ErrorKind::Fault if vm.host.raised.take().is_some_and(|own| own == message) => &message,
-        ErrorKind::Fault if message.starts_with('`') => "undefined",
-        ErrorKind::Fault if message.starts_with("expected") => "type",
-        ErrorKind::Fault => &message,
-        _ => return Err(error),
-    };
-    values::new_text(vm, seen)
+/// Counts a lasting entry of about so many bytes in one of the host's tables toward the heap's limit.
+fn hold_outside_heap(vm: &mut Vm, bytes: usize) -> Result<()> {
+    const WORDS_PER_ENTRY: u64 = 16;
+    vm.host.words_outside_heap += WORDS_PER_ENTRY + bytes as u64 / 8;
+    vm.memory.check_size(vm.host.words_outside_heap)
 }
 
 fn write(vm: &mut Vm, text: &str) -> Result<Value> {
@@ -151,12 +198,4 @@ fn write(vm: &mut Vm, text: &str) -> Result<Value> {
         // No handler may catch this, or a program could go on for ever with nobody listening.
         Err(error) => Err(Error::new(ErrorKind::Unwind, format!("cannot print: {error}"))),
     }
-}
-
-fn exactly<const N: usize>(arguments: &[Value]) -> Result<[Value; N]> {
-    arguments.try_into().or_else(|_| fail("arity"))
-}
-
-fn at_least<const N: usize>(arguments: &[Value]) -> Result<([Value; N], &[Value])> {
-    arguments.split_first_chunk().map_or_else(|| fail("arity"), |(first, rest)| Ok((*first, rest)))
 }

@@ -1,32 +1,29 @@
-//! The table of native functions. Those named by a mnemonic carry out that instruction; `FFI_CALL`
+//! The table of native functions. Those with upper-case names serve the translation of instructions; `FFI_CALL`
 //! reaches the others, of which the `ql.` ones serve compiled source.
 
 use super::values::{self, BOUND, INSTANCE, LIBRARY_FUNCTION, TUPLE, VECTOR, count, object, truth};
-use super::{Quorlin, Vm, at_least, collections, contracts, fail, instructions, library};
-use super::{methods, numbers, objects, raise, strings, structure, write};
+use super::{Quorlin, Vm, at_least, collections, contracts, fail, foreign, instructions, library};
+use super::{
+    methods, numbers, objects, print, raise, symbols, text, write, wrong_arguments, wrong_type,
+};
+use crate::scalar::Scalar;
 use quinix_interp::NativeFn::{Any, Four, One, Three, Two};
-use quinix_interp::module::Arithmetic::{Add, Divide, Multiply, Remainder, Subtract};
-use quinix_interp::{Native, Result, Value};
+use quinix_interp::module::Arithmetic::{Add, Multiply, Subtract};
+use quinix_interp::module::{NativeId, Op};
+use quinix_interp::{Error, Native, Result, Value};
 
 macro_rules! natives {
     ($($name:literal => $function:expr,)*) => { &[$(Native { name: $name, function: $function }),*] };
 }
 
 pub const TABLE: &[Native<Quorlin>] = natives! {
-    "ADD" => Two(|vm, a, b| numbers::arithmetic(vm, Add, a, b)),
-    "SUB" => Two(|vm, a, b| numbers::arithmetic(vm, Subtract, a, b)),
-    "MUL" => Two(|vm, a, b| numbers::arithmetic(vm, Multiply, a, b)),
-    "DIV" => Two(|vm, a, b| numbers::arithmetic(vm, Divide, a, b)),
-    "MOD" => Two(|vm, a, b| numbers::arithmetic(vm, Remainder, a, b)),
     "POW" => Two(numbers::power),
     "NEG" => One(numbers::negate),
     "CHECKED_ADD" => Two(|vm, a, b| numbers::unsigned(vm, Add, a, b)),
     "CHECKED_SUB" => Two(|vm, a, b| numbers::unsigned(vm, Subtract, a, b)),
     "CHECKED_MUL" => Two(|vm, a, b| numbers::unsigned(vm, Multiply, a, b)),
-    "EQ" => Two(|vm, a, b| Ok(structure::equal(vm, a, b, 0)?.into())),
-    "NE" => Two(|vm, a, b| Ok((!structure::equal(vm, a, b, 0)?).into())),
-    "AND" => Two(|_, a, b| Ok((truth(a)? & truth(b)?).into())),
-    "OR" => Two(|_, a, b| Ok((truth(a)? | truth(b)?).into())),
+    "AND" => Two(|vm, a, b| Ok((truth(vm, a)? & truth(vm, b)?).into())),
+    "OR" => Two(|vm, a, b| Ok((truth(vm, a)? | truth(vm, b)?).into())),
     "NEW_STRUCT" => One(instructions::new_struct),
     "GET_FIELD" => Two(|vm, it, at| object(vm, it, INSTANCE).and_then(|_| objects::part(vm, it, at))),
     "SET_FIELD" => Three(instructions::set_field),
@@ -36,30 +33,33 @@ pub const TABLE: &[Native<Quorlin>] = natives! {
         object(vm, it, VECTOR).and_then(|_| collections::write(vm, it, at, value))
     }),
     "ARRAY_LEN" => One(|vm, it| Ok(count(collections::len(vm, object(vm, it, VECTOR)?)))),
-    "CONCAT" => Two(strings::concat),
-    "STRING_LEN" => One(|vm, it| strings::len(vm, it).map(count)),
-    "SUBSTRING" => Three(strings::substring),
+    "CONCAT" => Two(text::concat),
+    "STRING_LEN" => One(|vm, it| text::len(vm, it).map(count)),
+    "SUBSTRING" => Three(text::substring),
     "CAST" => Two(instructions::cast),
     "INSTANCEOF" => Two(instructions::is_instance),
     "PRINT" => One(|vm, it| library::call(vm, "println", &[it])),
-    "GUARD" => Any(instructions::guard),
-    "FRAME_GET" => Two(instructions::frame_get),
-    "FRAME_SET" => Three(instructions::frame_set),
+    "ARGUMENTS" => Any(|vm, _| library::call(vm, "args", &[])),
+    "FOREIGN" => Any(call_foreign),
+    "WRONG_ARGUMENTS" => Any(|_, _| wrong_arguments()),
 
-    "print" => Any(|vm, all| structure::printed(vm, all, "").and_then(|text| write(vm, &text))),
-    "read_file" => One(|vm, path| library::read_file(vm, path)?.or_else(|_| fail("io"))),
-    "write_file" => Two(|vm, path, text| library::write_file(vm, path, text)?.or_else(|_| fail("io"))),
+    "print" => Any(|vm, all| print::printed(vm, all, "").and_then(|text| write(vm, &text))),
+    "read_file" => One(|vm, path| library::read_file(vm, path)?.or_else(|cause| fail("io", cause))),
+    "write_file" => Two(|vm, path, text| library::write_file(vm, path, text)?.or_else(|cause| fail("io", cause))),
 
     "ql.and" => Two(|vm, a, b| numbers::bitwise(vm, [a, b], |a, b| a & b, |a, b| a & b)),
     "ql.or" => Two(|vm, a, b| numbers::bitwise(vm, [a, b], |a, b| a | b, |a, b| a | b)),
     "ql.xor" => Two(|vm, a, b| numbers::bitwise(vm, [a, b], |a, b| a ^ b, |a, b| a ^ b)),
-    "ql.shift_left" => Two(|vm, a, b| numbers::scale(vm, a, b, |a, count| a << count)),
-    "ql.shift_right" => Two(|vm, a, b| numbers::scale(vm, a, b, |a, count| a >> count)),
-    "ql.check" => Two(numbers::check),
-    "ql.text" => Any(|vm, all| structure::printed(vm, all, "").and_then(|it| values::new_text(vm, &it))),
+    "ql.shift_left" => Two(numbers::shift_left),
+    "ql.shift_right" => Two(numbers::shift_right),
+    "ql.check" => Two(|vm, value, code| numbers::check(vm, value, code)),
+    "ql.convert" => Two(convert),
+    "ql.text" => Any(print::to_text),
     "ql.tuple" => Any(|vm, items| Ok(values::new_tuple(vm, items))),
     "ql.is_tuple" => Two(is_tuple),
+    "ql.require_tuple" => Two(require_tuple),
     "ql.vector" => Any(collections::new_vector),
+    "ql.extend" => Any(extend),
     "ql.mapping" => Two(|vm, zero, check| collections::new_map(vm, Some([zero, check]))),
     "ql.index" => Two(collections::read),
     "ql.set_index" => Three(collections::write),
@@ -87,9 +87,50 @@ pub const TABLE: &[Native<Quorlin>] = natives! {
     "ql.sender" => Any(|vm, _| contracts::sender(vm)),
     "ql.payment" => Any(|vm, _| contracts::payment(vm)),
     "ql.emit" => One(contracts::emit),
-    "ql.raise" => One(|vm, it| structure::printed(vm, &[it], "").and_then(|text| raise(vm, text))),
+    "ql.raise" => One(raise),
     "ql.finish" => One(finish),
 };
+
+/// The operation that calls a function of the table.
+pub fn call(name: &str, count: u32) -> Op {
+    let id = TABLE.iter().position(|native| native.name == name);
+    Op::CallNative(
+        NativeId(id.expect("the table has each function that lowering names") as u16),
+        count,
+    )
+}
+
+/// The standard function that an `FFI_CALL` of `name` reaches.
+pub fn foreign(name: &str) -> Option<&'static Native<Quorlin>> {
+    TABLE.iter().find(|native| native.name == name && name.starts_with(char::is_lowercase))
+}
+
+/// Takes the arguments, and then the name.
+fn call_foreign(vm: &mut Vm, values: &[Value]) -> Result<Value> {
+    let Some((&name, arguments)) = values.split_last() else { return wrong_arguments() };
+    let name = symbols::name(vm, name)?;
+    foreign::call(vm, &name, arguments)
+}
+
+fn convert(vm: &mut Vm, value: Value, code: Value) -> Result<Value> {
+    code.as_int()
+        .and_then(Scalar::from_code)
+        .map_or(Ok(value), |to| numbers::convert(vm, value, to))
+}
+
+/// Takes a vector and more items for it, and gives the vector.
+fn extend(vm: &mut Vm, arguments: &[Value]) -> Result<Value> {
+    let ([value], items) = at_least(arguments)?;
+    let vector = object(vm, value, VECTOR)?;
+    items.iter().try_for_each(|&item| collections::push(vm, vector, item)).map(|()| value)
+}
+
+fn require_tuple(vm: &mut Vm, value: Value, length: Value) -> Result<Value> {
+    if is_tuple(vm, value, length)? == Value::TRUE {
+        return Ok(value);
+    }
+    wrong_type(vm, &format!("a tuple of {}", values::int(vm, length)?), value)
+}
 
 fn is_tuple(vm: &mut Vm, value: Value, length: Value) -> Result<Value> {
     let tuple = vm.memory.object_of(value, TUPLE).map(|it| vm.memory.len(it));
@@ -105,7 +146,8 @@ fn closure(vm: &mut Vm, arguments: &[Value]) -> Result<Value> {
 
 fn call_library(vm: &mut Vm, arguments: &[Value]) -> Result<Value> {
     let ([name], arguments) = at_least(arguments)?;
-    library::call(vm, &values::owned_text(vm, name)?, arguments)
+    let name = symbols::name(vm, name)?;
+    library::call(vm, &name, arguments)
 }
 
 /// Turns an `Err` that `main` returned into a failure.
@@ -113,6 +155,5 @@ fn finish(vm: &mut Vm, value: Value) -> Result<Value> {
     if objects::has_shape(vm, value, count(objects::ERR))? == Value::FALSE {
         return Ok(value);
     }
-    let printed = structure::printed(vm, &[value], "")?;
-    raise(vm, format!("`main` returned {printed}"))
+    Err(Error::fault(format!("`main` returned {}", print::printed(vm, &[value], "")?)))
 }

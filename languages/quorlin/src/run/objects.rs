@@ -1,7 +1,10 @@
 //! Values of declared types. A program declares its shapes and methods as it starts.
 
-use super::values::{self, ADDRESS, INSTANCE, owned_text};
-use super::{Vm, at_least, contracts, fail, numbers};
+use super::symbols::{self, Symbol, Symbols};
+use super::values::{self, ADDRESS, INSTANCE};
+use super::{
+    Vm, at_least, contracts, fail, hold_outside_heap, numbers, wrong_arguments, wrong_type,
+};
 use crate::Program;
 use crate::qbc::Type;
 use num_bigint::BigInt;
@@ -38,12 +41,12 @@ pub enum Access {
 pub struct Shape {
     pub sort: Sort,
     /// Tells apart the types of different modules. Methods are filed under it.
-    pub identity: String,
-    pub name: String,
-    pub variant: String,
+    pub identity: Symbol,
+    pub name: Symbol,
+    pub variant: Symbol,
     pub number: BigInt,
     /// Names, and the codes of their types.
-    pub fields: Vec<(String, Value)>,
+    pub fields: Vec<(Symbol, Value)>,
 }
 
 pub struct Method {
@@ -51,22 +54,26 @@ pub struct Method {
     pub access: Access,
 }
 
-pub fn first_shapes(program: &Program) -> Vec<Rc<Shape>> {
-    let unchecked = |name: &str| (name.to_owned(), Value::NIL);
-    let built_in =
-        [("Option", "None", 0), ("Option", "Some", 1), ("Result", "Ok", 0), ("Result", "Err", 1)];
+pub fn first_shapes(program: &Program, symbols: &mut Symbols) -> Vec<Rc<Shape>> {
+    let built_in = [
+        (Symbol::OPTION, Symbol::NONE, 0),
+        (Symbol::OPTION, Symbol::SOME, 1),
+        (Symbol::RESULT, Symbol::OK, 0),
+        (Symbol::RESULT, Symbol::ERR, 1),
+    ];
     let built_in = built_in.map(|(name, variant, number)| Shape {
         sort: Sort::Variant,
-        identity: name.into(),
-        name: name.into(),
-        variant: variant.into(),
+        identity: name,
+        name,
+        variant,
         number: number.into(),
-        fields: (variant != "None").then(|| unchecked("value")).into_iter().collect(),
+        fields: vec![(Symbol::default(), Value::NIL); usize::from(variant != Symbol::NONE)],
     });
+    let names: Vec<Symbol> = program.strings.iter().map(|name| symbols.intern(name)).collect();
     let of_file = program.types.iter().map(|declared| match declared {
         Type::Struct { name, fields } => Shape {
-            name: program.string(*name).into(),
-            fields: fields.iter().map(|&field| unchecked(program.string(field))).collect(),
+            name: names[*name as usize],
+            fields: fields.iter().map(|&field| (names[field as usize], Value::NIL)).collect(),
             ..Shape::default()
         },
         _ => Shape::default(),
@@ -77,16 +84,18 @@ pub fn first_shapes(program: &Program) -> Vec<Rc<Shape>> {
 /// Takes a sort, an identity, a name, a variant's name and number, then each field's name and type.
 pub fn declare_shape(vm: &mut Vm, arguments: &[Value]) -> Result<Value> {
     let ([sort, identity, name, variant, number], fields) = at_least(arguments)?;
+    hold_outside_heap(vm, size_of_val(fields))?;
     let fields = fields.as_chunks().0.iter().map(|&[name, code]| {
-        Ok((owned_text(vm, name)?, values::count(values::index(vm, code, usize::MAX)?)))
+        Ok((symbols::of(vm, name)?, values::count(values::index(vm, code, usize::MAX)?)))
     });
+    let fields = fields.collect::<Result<_>>()?;
     let shape = Shape {
         sort: [Sort::Struct, Sort::Variant, Sort::Contract][values::index(vm, sort, 3)?],
-        identity: owned_text(vm, identity)?,
-        name: owned_text(vm, name)?,
-        variant: owned_text(vm, variant)?,
+        identity: symbols::of(vm, identity)?,
+        name: symbols::of(vm, name)?,
+        variant: symbols::of(vm, variant)?,
         number: values::int(vm, number)?,
-        fields: fields.collect::<Result<_>>()?,
+        fields,
     };
     vm.host.shapes.push(Rc::new(shape));
     Ok(Value::NIL)
@@ -100,9 +109,10 @@ pub fn declare_method(
     function: Value,
 ) -> Result<Value> {
     let access = [Access::Open, Access::Payable, Access::Internal][values::index(vm, access, 3)?];
-    let (identity, name) = (owned_text(vm, identity)?, owned_text(vm, name)?);
-    let method = Rc::new(Method { function: vm.root(function), access });
-    vm.host.methods.entry(identity).or_default().insert(name, method);
+    let (identity, name) = (symbols::of(vm, identity)?, symbols::of(vm, name)?);
+    hold_outside_heap(vm, 0)?;
+    let method = Method { function: vm.root(function), access };
+    vm.host.methods.insert((identity, name), method);
     Ok(Value::NIL)
 }
 
@@ -110,7 +120,7 @@ pub fn declare_method(
 pub fn declare_parameters(vm: &mut Vm, arguments: &[Value]) -> Result<Value> {
     let ([function], names) = at_least(arguments)?;
     let number = vm.memory.field(values::object(vm, function, Kind::CLOSURE)?, 0).bits();
-    let names = names.iter().map(|&name| owned_text(vm, name)).collect::<Result<_>>()?;
+    let names = names.iter().map(|&name| symbols::of(vm, name)).collect::<Result<_>>()?;
     vm.host.parameters.insert(number, names);
     Ok(Value::NIL)
 }
@@ -125,9 +135,9 @@ pub fn shape_of<'a>(vm: &'a Vm, value: Value) -> Option<(Object, &'a Shape)> {
 pub fn instantiate(vm: &mut Vm, arguments: &[Value]) -> Result<Value> {
     let ([number], fields) = at_least(arguments)?;
     let number = values::index(vm, number, vm.host.shapes.len().min(MAX_SHAPES))?;
-    let shape = Rc::clone(&vm.host.shapes[number]);
+    let shape = &vm.host.shapes[number];
     if fields.len() != shape.fields.len() {
-        return fail("arity");
+        return wrong_arguments();
     }
     for (&field, (_, code)) in fields.iter().zip(&shape.fields) {
         numbers::check(vm, field, *code)?;
@@ -152,30 +162,44 @@ pub fn address_of(vm: &Vm, contract: Object) -> Value {
 }
 
 /// Where a named field is, and the code of its type.
-pub fn find_field(vm: &Vm, value: Value, name: &[u8]) -> Option<(Object, usize, Value)> {
+#[inline]
+pub fn find_field(vm: &Vm, value: Value, name: Symbol) -> Option<(Object, usize, Value)> {
     let (object, shape) = shape_of(vm, value).filter(|(_, shape)| shape.sort != Sort::Variant)?;
-    let at = shape.fields.iter().position(|(field, _)| field.as_bytes() == name)?;
+    let at = shape.fields.iter().position(|&(field, _)| field == name)?;
     Some((object, at, shape.fields[at].1))
 }
 
 pub fn get_field(vm: &mut Vm, value: Value, name: Value) -> Result<Value> {
-    let name = values::bytes(vm, values::object(vm, name, values::TEXT)?);
+    let name = symbols::of(vm, name)?;
     if let Some((object, at, _)) = find_field(vm, value, name) {
         return Ok(vm.memory.field(object, at));
     }
     match shape_of(vm, value) {
-        _ if name != b"balance" => fail("undefined"),
+        _ if name != Symbol::BALANCE => missing(vm, value, "field", name),
         Some((object, shape)) if shape.sort == Sort::Contract => {
             contracts::balance(vm, address_of(vm, object))
         }
         _ if values::kind(vm, value) == Some(ADDRESS) => contracts::balance(vm, value),
-        _ => fail("undefined"),
+        _ => missing(vm, value, "field", name),
     }
 }
 
+/// The failure of asking `value` for a field or a method that it lacks.
+#[cold]
+pub fn missing(vm: &Vm, value: Value, member: &str, name: Symbol) -> Result<Value> {
+    let symbols = &vm.host.symbols;
+    let owner = match shape_of(vm, value) {
+        Some((_, shape)) => &format!("`{}`", symbols[shape.name]),
+        None => values::describe(&vm.memory, value),
+    };
+    fail("undefined", format_args!("{owner} has no {member} `{}`", symbols[name]))
+}
+
 pub fn set_field(vm: &mut Vm, target: Value, name: Value, value: Value) -> Result<Value> {
-    let name = values::bytes(vm, values::object(vm, name, values::TEXT)?);
-    let Some((object, at, code)) = find_field(vm, target, name) else { return fail("undefined") };
+    let name = symbols::of(vm, name)?;
+    let Some((object, at, code)) = find_field(vm, target, name) else {
+        return missing(vm, target, "field", name);
+    };
     numbers::check(vm, value, code)?;
     contracts::store(vm, object, at, value);
     Ok(Value::NIL)
@@ -183,10 +207,10 @@ pub fn set_field(vm: &mut Vm, target: Value, name: Value, value: Value) -> Resul
 
 /// Whether `?` goes on with the payload, rather than returning.
 pub fn is_success(vm: &mut Vm, value: Value) -> Result<Value> {
-    match shape_of(vm, value).map(|(_, shape)| shape.variant.as_str()) {
-        Some("Ok" | "Some") => Ok(Value::TRUE),
-        Some("Err" | "None") => Ok(Value::FALSE),
-        _ => fail("type"),
+    match shape_of(vm, value).map(|(_, shape)| shape.variant) {
+        Some(Symbol::OK | Symbol::SOME) => Ok(Value::TRUE),
+        Some(Symbol::ERR | Symbol::NONE) => Ok(Value::FALSE),
+        _ => wrong_type(vm, "an `Option` or a `Result`", value),
     }
 }
 
@@ -198,7 +222,7 @@ pub fn has_shape(vm: &mut Vm, value: Value, shape: Value) -> Result<Value> {
 /// A field of a tuple, an instance or a closure, by position.
 pub fn part(vm: &mut Vm, value: Value, at: Value) -> Result<Value> {
     let Some(values::TUPLE | values::BOUND | INSTANCE) = values::kind(vm, value) else {
-        return fail("type");
+        return wrong_type(vm, "a tuple", value);
     };
     let fields = vm.memory.fields(value.assume_object());
     Ok(fields[values::index(vm, at, fields.len())?])

@@ -1,11 +1,11 @@
 //! How values lie in the heap. An integer is boxed only if it does not fit a word.
 
-use super::{Vm, fail};
+use super::{Vm, fail, wrong_type};
 use num_bigint::BigInt;
 use num_traits::{Signed, ToPrimitive};
-use quinix_interp::{Kind, Object, Result, Value};
+use quinix_interp::{Kind, Memory, Object, Result, Value};
 
-/// UTF-8. The detail counts the bytes of padding, and may have the bit [`ASCII`].
+/// See [`text`](super::text).
 pub const TEXT: Kind = Kind::raw(0);
 /// Little-endian two's complement. The detail counts the bytes of padding.
 pub const BIG: Kind = Kind::raw(1);
@@ -23,8 +23,8 @@ pub const BOUND: Kind = Kind::traced(6);
 /// Its field is its name.
 pub const LIBRARY_FUNCTION: Kind = Kind::traced(7);
 
-const PADDING: u32 = 7;
-const ASCII: u32 = 8;
+/// The bits of a detail that count the unused bytes of a string or an integer.
+pub const PADDING: u32 = 31;
 
 pub fn kind(vm: &Vm, value: Value) -> Option<Kind> {
     value.as_object().map(|object| vm.memory.kind(object))
@@ -32,46 +32,52 @@ pub fn kind(vm: &Vm, value: Value) -> Option<Kind> {
 
 #[inline]
 pub fn object(vm: &Vm, value: Value, kind: Kind) -> Result<Object> {
-    vm.memory.object_of(value, kind).map_or_else(|| fail("type"), Ok)
+    vm.memory.object_of(value, kind).map_or_else(|| wrong_type(vm, describe_kind(kind), value), Ok)
+}
+
+pub fn describe(memory: &Memory, value: Value) -> &'static str {
+    match value.as_object() {
+        Some(object) => describe_kind(memory.kind(object)),
+        None if value.is_number() => "an integer",
+        None if value == Value::NIL => "`()`",
+        None => "a boolean",
+    }
+}
+
+fn describe_kind(kind: Kind) -> &'static str {
+    match kind {
+        TEXT => "a string",
+        BIG => "an integer",
+        FLOAT => "a float",
+        ADDRESS => "an address",
+        TUPLE => "a tuple",
+        VECTOR => "a vector",
+        HASH_MAP => "a hash map",
+        MAPPING => "a mapping",
+        INSTANCE => "a value of a declared type",
+        _ => "a function",
+    }
 }
 
 pub fn is_function(vm: &Vm, value: Value) -> bool {
     matches!(kind(vm, value), Some(Kind::CLOSURE | BOUND | LIBRARY_FUNCTION))
 }
 
-pub fn truth(value: Value) -> Result<bool> {
-    value.as_bool().map_or_else(|| fail("type"), Ok)
+pub fn truth(vm: &Vm, value: Value) -> Result<bool> {
+    value.as_bool().map_or_else(|| wrong_type(vm, "a boolean", value), Ok)
 }
 
-fn new_raw(vm: &mut Vm, kind: Kind, flags: u32, bytes: &[u8]) -> Value {
+/// `bytes` are as few as hold the integer, so that equal integers have equal bytes.
+fn new_big(vm: &mut Vm, bytes: &[u8]) -> Value {
     let words = bytes.len().div_ceil(8);
-    let raw = vm.memory.alloc_blank(kind, (words * 8 - bytes.len()) as u32 | flags, words);
-    vm.memory.bytes_mut(raw)[..bytes.len()].copy_from_slice(bytes);
-    raw.into()
+    let big = vm.memory.alloc_blank(BIG, (words * 8 - bytes.len()) as u32, words);
+    vm.memory.bytes_mut(big)[..bytes.len()].copy_from_slice(bytes);
+    big.into()
 }
 
 pub fn bytes<'a>(vm: &'a Vm, raw: Object) -> &'a [u8] {
     let padded = vm.memory.bytes(raw);
     &padded[..padded.len() - (vm.memory.detail(raw) & PADDING) as usize]
-}
-
-pub fn new_text(vm: &mut Vm, text: &str) -> Result<Value> {
-    vm.memory.check_size(text.len() as u64 / 8)?;
-    Ok(new_raw(vm, TEXT, if text.is_ascii() { ASCII } else { 0 }, text.as_bytes()))
-}
-
-pub fn text<'a>(vm: &'a Vm, value: Value) -> Result<&'a str> {
-    str::from_utf8(bytes(vm, object(vm, value, TEXT)?)).or_else(|_| fail("type"))
-}
-
-pub fn owned_text(vm: &Vm, value: Value) -> Result<String> {
-    text(vm, value).map(str::to_owned)
-}
-
-/// The bytes of a string in which each is a character, so that indexing need not scan.
-pub fn ascii<'a>(vm: &'a Vm, value: Value) -> Option<&'a [u8]> {
-    let raw = vm.memory.object_of(value, TEXT)?;
-    (vm.memory.detail(raw) & ASCII != 0).then(|| bytes(vm, raw))
 }
 
 pub fn new_float(vm: &mut Vm, float: f64) -> Value {
@@ -90,11 +96,28 @@ pub fn fits(int: &BigInt, signed: bool, bits: u16) -> bool {
 pub fn new_int(vm: &mut Vm, int: BigInt) -> Result<Value> {
     match int.to_i64().and_then(Value::int) {
         Some(small) => Ok(small),
-        None if fits(&int, int.is_negative(), 256) => {
-            Ok(new_raw(vm, BIG, 0, &int.to_signed_bytes_le()))
-        }
-        None => fail("overflow"),
+        None if fits(&int, int.is_negative(), 256) => Ok(new_big(vm, &int.to_signed_bytes_le())),
+        None => fail("overflow", "the result is outside -2^255 to 2^256-1"),
     }
+}
+
+#[inline]
+pub fn new_wide(vm: &mut Vm, int: i128) -> Value {
+    i64::try_from(int).ok().and_then(Value::int).unwrap_or_else(|| {
+        let bits_with_sign = i128::BITS + 1 - (int ^ (int >> 127)).leading_zeros();
+        new_big(vm, &int.to_le_bytes()[..bits_with_sign.div_ceil(8) as usize])
+    })
+}
+
+/// An integer that fits 128 bits. Arithmetic on these needs none of the host's heap.
+#[inline]
+pub fn wide(vm: &Vm, value: Value) -> Option<i128> {
+    value.as_int().map(i128::from).or_else(|| {
+        let bytes = bytes(vm, vm.memory.object_of(value, BIG)?);
+        let mut extended = [(bytes.last()?.cast_signed() >> 7).cast_unsigned(); 16];
+        extended.get_mut(..bytes.len())?.copy_from_slice(bytes);
+        Some(i128::from_le_bytes(extended))
+    })
 }
 
 pub fn is_int(vm: &Vm, value: Value) -> bool {
@@ -123,7 +146,15 @@ pub fn position(vm: &Vm, value: Value, end: usize) -> Result<Option<usize>> {
 
 #[inline]
 pub fn index(vm: &Vm, value: Value, end: usize) -> Result<usize> {
-    position(vm, value, end)?.map_or_else(|| fail("bounds"), Ok)
+    position(vm, value, end)?.map_or_else(|| out_of_bounds(vm, value, end), Ok)
+}
+
+#[cold]
+fn out_of_bounds(vm: &Vm, index: Value, end: usize) -> Result<usize> {
+    match int(vm, index)? {
+        index if index.is_negative() => fail("bounds", format_args!("{index} is negative")),
+        index => fail("bounds", format_args!("{index} is not below {end}")),
+    }
 }
 
 pub fn new_address(vm: &mut Vm, number: Value) -> Value {

@@ -83,6 +83,7 @@ pub struct Variant {
 }
 
 pub struct Impl {
+    pub span: Span,
     pub of_trait: Option<Type>,
     pub target: Type,
     pub methods: Vec<Function>,
@@ -102,10 +103,15 @@ impl Type {
             Self::Tuple(_) => None,
         }
     }
+
+    /// The number that stands for its check in bytecode.
+    pub fn code(&self) -> usize {
+        self.scalar().map_or(0, Scalar::code)
+    }
 }
 
 pub enum Statement {
-    Let { binder: Pattern, declared: Option<Type>, value: Option<Expr> },
+    Let { span: Span, binder: Pattern, declared: Option<Type>, value: Option<Expr> },
     Const { name: Name, declared: Option<Type>, value: Expr, is_private: bool },
     Import(usize),
     Assign(Expr, Option<&'static str>, Expr),
@@ -127,6 +133,18 @@ pub enum Pattern {
     Literal(Expr),
     Tuple(Vec<Pattern>),
     Variant(Vec<Name>, Option<Vec<Pattern>>),
+}
+
+impl Pattern {
+    /// That of its first word.
+    pub fn span(&self) -> Option<Span> {
+        match self {
+            Self::Bind(name) => Some(name.span),
+            Self::Literal(value) => Some(value.span),
+            Self::Tuple(parts) => parts.iter().find_map(Self::span),
+            Self::Variant(path, _) => Some(path[0].span),
+        }
+    }
 }
 
 /// The last of the values have the names.

@@ -1,31 +1,42 @@
 //! The compiler's state: the program so far, and the functions being written.
+//!
+//! After an error it goes on, to find more. The code that it writes then is never used.
 
-use super::Result;
+use super::Errors;
 use super::ast::Function as Signature;
-use super::names::{Module, Names};
+use super::modules::Module;
+use super::names::Names;
+use super::variables::Variables;
 use crate::qbc::{Constant, Function, Instruction, Opcode, Program};
 use crate::scalar::Scalar;
 use quinix_diagnostics::Span;
 use quinix_interp::module::Origin;
 use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
 
-/// A type's methods, each with the global that holds it.
-pub type Methods<'a> = Vec<(String, &'a Signature)>;
+/// A method, and the global that holds it.
+pub type Method<'a> = (String, &'a Signature);
+pub type Parameter<'a> = (&'a str, Option<Scalar>);
 
 pub struct Emitter<'a> {
     pub modules: &'a [Module],
     pub names: &'a Names<'a>,
     pub program: Program,
-    /// By the identity of a type.
-    pub methods: FxHashMap<String, Methods<'a>>,
+    pub errors: Errors,
+    /// By the identity of a type, and then by name.
+    pub methods: BTreeMap<String, BTreeMap<&'a str, Method<'a>>>,
     /// The globals of the functions that take named arguments, with those names.
     pub parameters: Vec<(String, Vec<&'a str>)>,
-    pub body: Body,
+    /// The names of each function's slots, by its own name.
+    pub slot_names: FxHashMap<u32, Vec<u32>>,
+    pub body: Body<'a>,
     /// The functions that `body` interrupted, outermost first.
-    pub outer: Vec<Body>,
+    pub outer: Vec<Body<'a>>,
     pub origin: Origin,
-    pub constants: FxHashMap<Constant, u32>,
-    pub strings: FxHashMap<String, u32>,
+    /// How many instructions have been written.
+    pub written: usize,
+    constants: FxHashMap<Constant, u32>,
+    strings: FxHashMap<String, u32>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -38,20 +49,15 @@ pub enum Role {
 }
 
 #[derive(Default)]
-pub struct Body {
+pub struct Body<'a> {
     pub module: usize,
     pub role: Role,
     pub result: Option<Scalar>,
-    pub locals: Vec<Local>,
-    pub captures: Vec<String>,
+    pub variables: Variables<'a>,
+    pub captures: Vec<&'a str>,
     pub loops: Vec<Loop>,
     pub blocks: usize,
     pub function: Function,
-}
-
-pub struct Local {
-    pub name: String,
-    pub check: Option<Scalar>,
 }
 
 #[derive(Default)]
@@ -64,12 +70,32 @@ pub struct Loop {
 #[must_use]
 pub struct Jump(usize);
 
-impl Emitter<'_> {
+impl<'a> Emitter<'a> {
+    pub fn new(modules: &'a [Module], names: &'a Names<'a>) -> Self {
+        Self {
+            modules,
+            names,
+            program: Program::default(),
+            errors: Errors::default(),
+            methods: BTreeMap::new(),
+            parameters: Vec::new(),
+            slot_names: FxHashMap::default(),
+            body: Body::default(),
+            outer: Vec::new(),
+            origin: Origin::Unknown,
+            written: 0,
+            constants: FxHashMap::default(),
+            strings: FxHashMap::default(),
+        }
+    }
+
     pub fn at(&mut self, span: Span) {
         self.origin = Origin::Source(span);
+        self.body.variables.reach(span);
     }
 
     fn push(&mut self, opcode: Opcode, operands: [u32; 2]) {
+        self.written += 1;
         self.body.function.code.push(Instruction { opcode, operands, origin: self.origin });
     }
 
@@ -81,11 +107,16 @@ impl Emitter<'_> {
         self.push(opcode, [operand as u32, 0]);
     }
 
-    fn string(&mut self, text: &str) -> u32 {
-        *self.strings.entry(text.into()).or_insert_with(|| {
+    pub fn string(&mut self, text: &str) -> u32 {
+        self.known_string(text).unwrap_or_else(|| {
+            self.strings.insert(text.into(), self.program.strings.len() as u32);
             self.program.strings.push(text.into());
             self.program.strings.len() as u32 - 1
         })
+    }
+
+    pub fn known_string(&self, text: &str) -> Option<u32> {
+        self.strings.get(text).copied()
     }
 
     pub fn constant(&mut self, constant: Constant) {
@@ -115,11 +146,6 @@ impl Emitter<'_> {
         self.op(Opcode::Pop);
     }
 
-    pub fn fail(&mut self, message: &str) {
-        self.text(message);
-        self.perform("raise", 1);
-    }
-
     pub fn global(&mut self, opcode: Opcode, name: &str) {
         let name = self.string(name);
         self.push(opcode, [name, 0]);
@@ -147,36 +173,37 @@ impl Emitter<'_> {
     }
 
     pub fn land(&mut self, jumps: impl IntoIterator<Item = Jump>) {
+        self.aim(jumps, self.here());
+    }
+
+    pub fn aim(&mut self, jumps: impl IntoIterator<Item = Jump>, target: usize) {
         for Jump(at) in jumps {
-            self.body.function.code[at].operands[0] = self.here() as u32;
+            self.body.function.code[at].operands[0] = target as u32;
         }
     }
 
-    pub fn declare(&mut self, name: &str, check: Option<Scalar>) -> usize {
-        let body = &mut self.body;
-        body.locals.push(Local { name: name.into(), check });
-        body.function.locals = body.function.locals.max(body.locals.len() as u32);
-        body.locals.len() - 1
+    /// Moves the top of the stack to a new local.
+    pub fn declare(&mut self, name: &'a str, check: Option<Scalar>) -> usize {
+        let slot = self.body.variables.declare(name, check);
+        self.op_with(Opcode::StoreLocal, slot);
+        slot
     }
 
     /// Moves the top of the stack to a new local without a name.
     pub fn keep(&mut self) -> usize {
-        let local = self.declare("", None);
-        self.op_with(Opcode::StoreLocal, local);
-        local
+        self.declare("", None)
     }
 
-    pub fn load(&mut self, local: usize) {
-        self.op_with(Opcode::LoadLocal, local);
+    pub fn load(&mut self, slot: usize) {
+        self.op_with(Opcode::LoadLocal, slot);
     }
 
-    pub fn scope<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
-        let locals = self.body.locals.len();
+    pub fn scope(&mut self, work: impl FnOnce(&mut Self)) {
+        let kept = self.body.variables.names().len();
         self.body.blocks += 1;
-        let result = work(self);
+        work(self);
         self.body.blocks -= 1;
-        self.body.locals.truncate(locals);
-        result
+        self.body.variables.release(kept);
     }
 
     /// Adds a function that checks its parameters and goes on with `work`. Gives what it captures.
@@ -184,39 +211,43 @@ impl Emitter<'_> {
         &mut self,
         name: &str,
         (module, role): (usize, Role),
-        parameters: &[(&str, Option<Scalar>)],
-        work: impl FnOnce(&mut Self) -> Result<()>,
-    ) -> Result<Vec<String>> {
-        let function = Function {
-            name: self.string(name),
-            parameters: parameters.len() as u32,
-            ..Function::default()
-        };
+        parameters: &[Parameter<'a>],
+        work: impl FnOnce(&mut Self),
+    ) -> Vec<&'a str> {
+        let (name, heading) = (self.string(name), self.origin);
+        let function =
+            Function { name, parameters: parameters.len() as u32, ..Function::default() };
         let body = Body { module, role, function, ..Body::default() };
         self.outer.push(std::mem::replace(&mut self.body, body));
         for &(name, check) in parameters {
-            let local = self.declare(name, check);
+            let slot = self.body.variables.declare(name, check);
             if check.is_some() {
-                self.load(local);
+                self.load(slot);
                 self.check(check);
                 self.op(Opcode::Pop);
             }
         }
-        work(self)?;
+        work(self);
+        self.origin = heading;
         self.op(Opcode::Return);
-        let body = std::mem::replace(&mut self.body, self.outer.pop().unwrap_or_default());
-        self.program.functions.push(body.function);
-        Ok(body.captures)
-    }
 
-    pub fn local(&self, name: &str) -> Option<usize> {
-        self.body.locals.iter().rposition(|it| it.name == name)
+        let body = std::mem::replace(&mut self.body, self.outer.pop().unwrap_or_default());
+        let Body { mut variables, captures, function, .. } = body;
+        variables.release(parameters.len());
+        let mut names: Vec<u32> = variables.slots.iter().map(|name| self.string(name)).collect();
+        if role == Role::Closure {
+            names[0] = self.string(&format!("|{}|", captures.join(" ")));
+        }
+        let locals = names.len() as u32;
+        self.slot_names.insert(name, names);
+        self.program.functions.push(Function { locals, scopes: variables.scopes, ..function });
+        captures
     }
 
     /// Whether `name` is a local here, or one that this closure can capture.
     pub fn is_variable(&self, name: &str) -> bool {
         for body in std::iter::once(&self.body).chain(self.outer.iter().rev()) {
-            let found = body.locals.iter().any(|it| it.name == name);
+            let found = body.variables.find(name).is_some();
             if found || body.role != Role::Closure {
                 return found;
             }
@@ -224,20 +255,20 @@ impl Emitter<'_> {
         false
     }
 
-    pub fn load_variable(&mut self, name: &str) {
-        if let Some(local) = self.local(name) {
-            return self.load(local);
+    pub fn load_variable(&mut self, name: &'a str) {
+        if let Some(local) = self.body.variables.find(name) {
+            return self.load(local.slot);
         }
         let captures = &mut self.body.captures;
-        let at = captures.iter().position(|it| it == name).unwrap_or_else(|| {
-            captures.push(name.into());
+        let at = captures.iter().position(|&it| it == name).unwrap_or_else(|| {
+            captures.push(name);
             captures.len() - 1
         });
         self.load_part(0, at + 1);
     }
 
-    pub fn load_part(&mut self, local: usize, at: usize) {
-        self.load(local);
+    pub fn load_part(&mut self, slot: usize, at: usize) {
+        self.load(slot);
         self.number(at);
         self.native("part", 2);
     }

@@ -1,15 +1,25 @@
 //! Text to tokens, with indentation made explicit.
 
-use super::{Result, error};
+use super::{Checked, Errors, Result, error};
 use num_bigint::BigInt;
-use quinix_diagnostics::{FileId, Span};
+use quinix_diagnostics::{FileId, Span, describe_stray_character};
 use std::ops::Range;
 
 /// Longer symbols come before their prefixes.
-const SYMBOLS: &str =
-    "** == != <= >= << >> -> += -= *= /= %= + - * / % < > = & | ^ ( ) [ ] { } , : . ? ! @";
-const RESERVED: &str = "and as break continue elif else emit fn for if in let match not or pass \
-    raise return self while true false True False";
+#[rustfmt::skip]
+const SYMBOLS: &[&str] = &[
+    "**", "==", "!=", "<=", ">=", "<<", ">>", "->", "+=", "-=", "*=", "/=", "%=", "+", "-", "*",
+    "/", "%", "<", ">", "=", "&", "|", "^", "(", ")", "[", "]", "{", "}", ",", ":", ".", "?", "!",
+    "@",
+];
+#[rustfmt::skip]
+const RESERVED: &[&str] = &[
+    "and", "as", "break", "continue", "elif", "else", "emit", "fn", "for", "if", "in", "let",
+    "match", "not", "or", "pass", "raise", "return", "self", "while", "true", "false", "True",
+    "False",
+];
+/// More than an integer of 256 bits has.
+const TOO_MANY_DIGITS: usize = 80;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Token {
@@ -33,26 +43,32 @@ pub enum Piece {
 
 pub type Tokens = Vec<(Token, Span)>;
 
-pub fn tokens(file: FileId, text: &str) -> Result<Tokens> {
-    Lexer::new(file, text, 0..text.len(), 0).all()
+pub fn tokens(file: FileId, text: &str) -> Checked<Tokens> {
+    Lexer::new(file, text, 0..text.len(), false).all()
 }
 
 struct Lexer<'a> {
     file: FileId,
     text: &'a str,
     at: usize,
-    brackets: usize,
+    /// Whether this is the code between the braces of an f-string, where no line starts or ends.
+    is_in_string: bool,
+    /// Those that are open.
+    brackets: Vec<Span>,
+    errors: Errors,
     indents: Vec<usize>,
     tokens: Tokens,
 }
 
 impl<'a> Lexer<'a> {
-    fn new(file: FileId, text: &'a str, part: Range<usize>, brackets: usize) -> Self {
+    fn new(file: FileId, text: &'a str, part: Range<usize>, is_in_string: bool) -> Self {
         Self {
             file,
             text: &text[..part.end],
             at: part.start,
-            brackets,
+            is_in_string,
+            brackets: Vec::new(),
+            errors: Errors::default(),
             indents: Vec::new(),
             tokens: Vec::new(),
         }
@@ -83,37 +99,49 @@ impl<'a> Lexer<'a> {
         self.tokens.push((token, self.since(self.at)));
     }
 
-    fn all(mut self) -> Result<Tokens> {
-        let mut starts_line = self.brackets == 0;
-        loop {
+    fn all(mut self) -> Checked<Tokens> {
+        let mut starts_line = !self.is_in_string;
+        while !self.errors.is_full() {
             let space = self.take_while(|it| matches!(it, ' ' | '\t' | '\r'));
             if self.eat("#") || self.eat("//") {
                 self.take_while(|it| it != '\n');
             }
             if self.rest().is_empty() || self.rest().starts_with('\n') {
-                if self.brackets == 0 && !std::mem::replace(&mut starts_line, true) {
+                let ends_line = !self.is_in_string && self.brackets.is_empty();
+                if ends_line && !std::mem::replace(&mut starts_line, true) {
                     self.mark(Token::Newline);
                 }
                 if self.eat("\n") {
                     continue;
                 }
-                self.indent("")?;
-                self.mark(Token::End);
-                return Ok(self.tokens);
+                break;
             }
             if std::mem::take(&mut starts_line) {
-                self.indent(space)?;
+                self.indent(space);
             }
-            let (start, token) = (self.at, self.token()?);
-            self.tokens.push((token, self.since(start)));
+            let start = self.at;
+            match self.token() {
+                Ok(token) => self.tokens.push((token, self.since(start))),
+                Err(error) => {
+                    self.errors.add(*error);
+                    self.take_while(|it| it != '\n');
+                    self.brackets.clear();
+                }
+            }
         }
+        if let Some(&open) = self.brackets.last() {
+            self.errors.report(open, "this bracket is never closed");
+        }
+        self.indent("");
+        self.mark(Token::End);
+        self.errors.or(self.tokens)
     }
 
-    fn indent(&mut self, space: &str) -> Result<()> {
+    fn indent(&mut self, space: &str) {
         let span = self.since(self.at - space.len());
         let open = |lexer: &Self| lexer.indents.last().copied().unwrap_or(0);
         if space.contains('\t') {
-            return error(span, "indent with spaces, not tabs");
+            return self.errors.report(span, "indent with spaces, not tabs");
         }
         if space.len() > open(self) {
             self.indents.push(space.len());
@@ -122,10 +150,9 @@ impl<'a> Lexer<'a> {
         while self.indents.pop_if(|width| *width > space.len()).is_some() {
             self.mark(Token::Dedent);
         }
-        if space.len() == open(self) {
-            Ok(())
-        } else {
-            error(span, "no open block has this indentation")
+        // After another error, the blocks that are open are only a guess.
+        if space.len() != open(self) && self.errors.0.is_empty() {
+            self.errors.report(span, "no open block has this indentation");
         }
     }
 
@@ -142,14 +169,22 @@ impl<'a> Lexer<'a> {
             return integer(&word.replace('_', "")).map_or_else(invalid, |it| Ok(Token::Int(it)));
         }
         if !word.is_empty() {
-            let reserved = RESERVED.split(' ').find(|&it| it == word);
+            let reserved = RESERVED.iter().copied().find(|&it| it == word);
             return Ok(reserved.map_or_else(|| Token::Name(word.into()), Token::Fixed));
         }
-        let Some(symbol) = SYMBOLS.split(' ').find(|it| self.eat(it)) else {
-            return error(self.since(start), "this character has no meaning here");
+        let Some(symbol) = SYMBOLS.iter().copied().find(|it| self.eat(it)) else {
+            let stray = self.rest().chars().next().unwrap_or_default();
+            self.at += stray.len_utf8();
+            return error(
+                self.since(start),
+                format!("unexpected {}", describe_stray_character(stray)),
+            );
         };
-        self.brackets += usize::from(matches!(symbol, "(" | "[" | "{"));
-        self.brackets = self.brackets.saturating_sub(matches!(symbol, ")" | "]" | "}").into());
+        match symbol {
+            "(" | "[" | "{" => self.brackets.push(self.since(start)),
+            ")" | "]" | "}" => drop(self.brackets.pop()),
+            _ => {}
+        }
         Ok(Token::Fixed(symbol))
     }
 
@@ -175,21 +210,26 @@ impl<'a> Lexer<'a> {
                     ];
                     match escapes.into_iter().find(|(letter, _)| self.eat(letter)) {
                         Some((_, meant)) => text.push(meant),
-                        None => return error(self.since(here), "unknown escape"),
+                        None => {
+                            return error(
+                                self.since(here),
+                                r#"the only escapes are `\n \t \r \0 \\ \" \'`"#,
+                            );
+                        }
                     }
                 }
                 '{' | '}' if is_format && self.eat(&next.to_string()) => text.push(next),
                 '{' | '}' if is_format => {
                     self.take_while(|it| !"{}\\\n".contains(it) && !quote.contains(it));
-                    let code = Lexer::new(self.file, self.text, here + 1..self.at, 1);
+                    let code = Lexer::new(self.file, self.text, here + 1..self.at, true);
                     if next == '}' || !self.eat("}") {
                         return error(
                             self.since(here),
                             "this brace has no partner; double it to print one",
                         );
                     }
-                    pieces
-                        .extend([Piece::Text(std::mem::take(&mut text)), Piece::Code(code.all()?)]);
+                    let code = code.all().map_err(|mut errors| errors.swap_remove(0))?;
+                    pieces.extend([Piece::Text(std::mem::take(&mut text)), Piece::Code(code)]);
                 }
                 _ => text.push(next),
             }
@@ -203,6 +243,9 @@ impl<'a> Lexer<'a> {
 }
 
 fn integer(digits: &str) -> Option<BigInt> {
+    if digits.trim_start_matches(['0', 'x']).len() >= TOO_MANY_DIGITS {
+        return None;
+    }
     let int = match (digits.strip_prefix("0x"), digits.split_once('e')) {
         (Some(hexadecimal), _) => BigInt::parse_bytes(hexadecimal.as_bytes(), 16)?,
         (None, Some((digits, power))) => {

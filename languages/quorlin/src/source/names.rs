@@ -1,78 +1,12 @@
-//! Loads the modules of a program, and says what their top-level names mean.
+//! What the top-level names of each module mean.
 
-use super::ast::{
-    Declared, File, Function, Imported, Keyword, Name, Pattern, Statement, Type, dotted,
-};
-use super::{Result, error, parser};
-use crate::World;
+use super::ast::{Declared, Field, Function, Import, Imported, Keyword, Name};
+use super::ast::{Pattern, Statement, Type, dotted};
+use super::modules::Module;
+use super::{Checked, Errors};
 use crate::run::{BUILT_IN_SHAPES, ERR, NONE, OK, SOME, is_library_function};
 use crate::scalar::Scalar;
-use quinix_diagnostics::{FileId, Sources};
 use rustc_hash::{FxHashMap, FxHashSet};
-
-pub struct Module {
-    /// Empty for the first file.
-    pub path: String,
-    pub id: FileId,
-    pub file: File,
-    /// For each import, the module unless it is `std`, and whether this import runs it.
-    pub imports: Vec<Option<(usize, bool)>>,
-}
-
-impl Module {
-    /// The global that holds a top-level name. The program's own `main` is not the entry.
-    pub fn global(&self, name: &str) -> String {
-        if self.path.is_empty() && name != "main" {
-            name.into()
-        } else {
-            format!("{}.{name}", self.path)
-        }
-    }
-}
-
-/// Each module comes after those that it imports, so the first file is last.
-pub fn load(sources: &mut Sources, file: FileId, world: &mut dyn World) -> Result<Vec<Module>> {
-    let mut loader = Loader { sources, world, modules: Vec::new(), open: Vec::new() };
-    loader.load(String::new(), file).map(|_| loader.modules)
-}
-
-struct Loader<'a> {
-    sources: &'a mut Sources,
-    world: &'a mut dyn World,
-    modules: Vec<Module>,
-    open: Vec<String>,
-}
-
-impl Loader<'_> {
-    fn load(&mut self, path: String, id: FileId) -> Result<usize> {
-        let file = parser::file(id, self.sources.text(id))?;
-        self.open.push(path.clone());
-        let imports = file.imports.iter().map(|it| self.import(&it.path)).collect::<Result<_>>()?;
-        self.open.pop();
-        self.modules.push(Module { path, id, file, imports });
-        Ok(self.modules.len() - 1)
-    }
-
-    fn import(&mut self, names: &[Name]) -> Result<Option<(usize, bool)>> {
-        let (path, span) = (dotted(names), names[0].span);
-        if names[0].text == "std" {
-            return Ok(None);
-        }
-        if let Some(known) = self.modules.iter().position(|it| it.path == path) {
-            return Ok(Some((known, false)));
-        }
-        if self.open.contains(&path) {
-            return error(span, format!("`{path}` is part of an import cycle"));
-        }
-        let file = path.replace('.', "/") + ".ql";
-        let (name, text) = self
-            .world
-            .read_module(&file)
-            .or_else(|cause| error(span, format!("cannot read `{file}`: {cause}")))?;
-        let id = self.sources.add(name, text);
-        Ok(Some((self.load(path, id)?, true)))
-    }
-}
 
 #[derive(Clone)]
 pub enum Item<'a> {
@@ -86,7 +20,7 @@ pub enum Item<'a> {
     /// A type's number, and the variant's position.
     Variant(usize, usize),
     BuiltInVariant(usize),
-    /// A built-in function, type or object.
+    /// A built-in function, type or object, or one of the embedder's native functions.
     BuiltIn(String),
 }
 
@@ -97,20 +31,41 @@ pub struct TypeInfo<'a> {
     pub global: String,
     /// The first of its shapes: an enum has one for each variant.
     pub shape: usize,
+    /// The position of each variant.
+    variants: FxHashMap<&'a str, usize>,
 }
+
+impl TypeInfo<'_> {
+    /// What its methods are filed under.
+    pub fn identity(&self) -> String {
+        format!("type {}", self.global)
+    }
+
+    pub fn variant_global(&self, at: usize) -> String {
+        format!("{}::{}()", self.global, self.declared.variants[at].name.text)
+    }
+
+    pub fn default_global(&self, field: &Field) -> String {
+        format!("default {}.{}", self.global, field.name.text)
+    }
+}
+
+type Scope<'a> = FxHashMap<String, Item<'a>>;
 
 #[derive(Default)]
 pub struct Names<'a> {
     pub types: Vec<TypeInfo<'a>>,
     /// For each module. A name from `import a.b` is there with its dots.
-    scopes: Vec<FxHashMap<String, Item<'a>>>,
+    scopes: Vec<Scope<'a>>,
+    natives: FxHashSet<&'a str>,
 }
 
-pub fn distinct<'a>(names: impl IntoIterator<Item = &'a Name>) -> Result<()> {
+pub fn distinct<'a>(names: impl IntoIterator<Item = &'a Name>, errors: &mut Errors) {
     let mut seen = FxHashSet::default();
-    match names.into_iter().find(|it| !matches!(&*it.text, "" | "_") && !seen.insert(&it.text)) {
-        Some(name) => error(name.span, format!("`{}` is declared twice", name.text)),
-        None => Ok(()),
+    for name in names.into_iter().filter(|it| !matches!(&*it.text, "" | "_")) {
+        if !seen.insert(&name.text) {
+            errors.report(name.span, format!("`{}` is declared twice", name.text));
+        }
     }
 }
 
@@ -141,50 +96,50 @@ fn bound_by<'a>(
     }
 }
 
-impl<'a> Names<'a> {
-    pub fn collect(modules: &'a [Module]) -> Result<Self> {
-        let (mut names, mut shapes) = (Self::default(), BUILT_IN_SHAPES);
-        let mut exports: Vec<Vec<(&Name, Item)>> = Vec::new();
-        for (number, module) in modules.iter().enumerate() {
-            let own = names.own_items(number, module, &mut shapes)?;
-            let mut scope = FxHashMap::default();
-            for (import, source) in module.file.imports.iter().zip(&module.imports) {
-                let offered = source.map_or(&[][..], |(source, _)| &exports[source]);
-                let prefix = match &import.names {
-                    Imported::All => String::new(),
-                    Imported::Module => dotted(&import.path) + ".",
-                    Imported::Listed(listed) => {
-                        for (name, alias) in listed {
-                            let found = offered
-                                .iter()
-                                .find(|(it, _)| it.text == name.text)
-                                .map(|it| it.1.clone());
-                            if found.is_none() && source.is_some() {
-                                return error(
-                                    name.span,
-                                    format!("the module has no public `{}`", name.text),
-                                );
-                            }
-                            scope.extend(
-                                found
-                                    .or_else(|| built_in(&name.text))
-                                    .map(|it| (alias.text.clone(), it)),
-                            );
-                        }
-                        continue;
-                    }
-                };
-                scope.extend(
-                    offered.iter().map(|(name, item)| (prefix.clone() + &name.text, item.clone())),
-                );
+/// Adds to `scope` what an import takes from a module's public names, or with none from `std`.
+fn import<'a>(
+    import: &Import,
+    from: Option<&Scope<'a>>,
+    scope: &mut Scope<'a>,
+    errors: &mut Errors,
+) {
+    let prefix = match &import.names {
+        Imported::All => String::new(),
+        Imported::Module => dotted(&import.path) + ".",
+        Imported::Listed(listed) => {
+            for (name, alias) in listed {
+                let found =
+                    from.map_or_else(|| built_in(&name.text), |it| it.get(&name.text).cloned());
+                if found.is_none() && from.is_some() {
+                    errors.report(name.span, format!("the module has no public `{}`", name.text));
+                }
+                scope.extend(found.map(|item| (alias.text.clone(), item)));
             }
-            scope.extend(own.iter().map(|(name, item, _)| (name.text.clone(), item.clone())));
-            names.scopes.push(scope);
-            exports.push(
-                own.into_iter().filter(|it| !it.2).map(|(name, item, _)| (name, item)).collect(),
-            );
+            return;
         }
-        Ok(names)
+    };
+    scope.extend(from.into_iter().flatten().map(|(name, it)| (prefix.clone() + name, it.clone())));
+}
+
+impl<'a> Names<'a> {
+    pub fn collect(modules: &'a [Module], natives: FxHashSet<&'a str>) -> Checked<Self> {
+        let (mut names, mut shapes) = (Self { natives, ..Self::default() }, BUILT_IN_SHAPES);
+        let (mut exports, mut errors) = (Vec::new(), Errors::default());
+        for (number, module) in modules.iter().enumerate() {
+            let (mut scope, mut public) = (Scope::default(), Scope::default());
+            for (wanted, source) in module.file.imports.iter().zip(&module.imports) {
+                import(wanted, source.map(|(source, _)| &exports[source]), &mut scope, &mut errors);
+            }
+            let own = names.own_items(number, module, &mut shapes);
+            distinct(own.iter().map(|it| it.0), &mut errors);
+            for (name, item, is_private) in own {
+                public.extend((!is_private).then(|| (name.text.clone(), item.clone())));
+                scope.insert(name.text.clone(), item);
+            }
+            names.scopes.push(scope);
+            exports.push(public);
+        }
+        errors.or(names)
     }
 
     /// What a module defines, and whether each is private.
@@ -193,7 +148,7 @@ impl<'a> Names<'a> {
         number: usize,
         module: &'a Module,
         shapes: &mut usize,
-    ) -> Result<Vec<(&'a Name, Item<'a>, bool)>> {
+    ) -> Vec<(&'a Name, Item<'a>, bool)> {
         let (mut own, mut variables) = (Vec::new(), Vec::new());
         for function in &module.file.functions {
             own.push((
@@ -209,6 +164,7 @@ impl<'a> Names<'a> {
                 module: number,
                 global: module.global(&declared.name.text),
                 shape: *shapes,
+                variants: declared.variants.iter().map(|it| &*it.name.text).zip(0..).collect(),
             });
             *shapes += if declared.keyword == Keyword::Enum { declared.variants.len() } else { 1 };
         }
@@ -237,7 +193,7 @@ impl<'a> Names<'a> {
         own.extend(
             variables.into_iter().map(|(name, check)| (name, global(name, check, false), false)),
         );
-        distinct(own.iter().map(|it| it.0)).map(|()| own)
+        own
     }
 
     /// What a name, or a path with dots, means in a module.
@@ -247,12 +203,23 @@ impl<'a> Names<'a> {
         {
             (Some(item), _) => Some(item.clone()),
             (_, Some((Some(&Item::Type(number)), last))) => {
-                let at =
-                    self.types[number].declared.variants.iter().position(|it| it.name.text == last);
-                at.map(|at| Item::Variant(number, at))
+                self.types[number].variants.get(last).map(|&at| Item::Variant(number, at))
             }
             (_, Some((Some(Item::Global { .. } | Item::Function(..)), _))) => None,
-            _ => built_in(path),
+            _ => built_in(path)
+                .or_else(|| self.natives.get(path).map(|&it| Item::BuiltIn(it.into()))),
+        }
+    }
+
+    /// If `item` is a variant, its shape and the size of its payload.
+    pub fn variant(&self, item: &Item) -> Option<(usize, usize)> {
+        match *item {
+            Item::BuiltInVariant(shape) => Some((shape, usize::from(shape != NONE))),
+            Item::Variant(number, at) => {
+                let info = &self.types[number];
+                Some((info.shape + at, info.declared.variants[at].payload.len()))
+            }
+            _ => None,
         }
     }
 

@@ -13,7 +13,7 @@ pub mod operators;
 use crate::World;
 use crate::builtins::{self, Regexes};
 use crate::values::{self, List, Text, atom};
-use quinix_interp::module::Constant;
+use quinix_interp::module::{Constant, Numeric};
 use quinix_interp::{Call, Language, Memory, Native, Operator, Result, Value};
 
 pub type Vm<'a> = quinix_interp::Vm<'a, Santa>;
@@ -38,6 +38,7 @@ impl<'a> Host<'a> {
 impl Language for Santa {
     type Host<'a> = Host<'a>;
 
+    const NUMERICS: &'static [Numeric] = &[Numeric::Int];
     const NATIVES: &'static [Native<Self>] = builtins::NATIVES;
 
     fn constant(vm: &mut Vm, constant: &Constant) -> Option<Value> {

@@ -1,6 +1,6 @@
 //! Expressions, by precedence climbing.
 
-use super::{File, Parser, Result, Span, Token, error};
+use super::{Descent, Parser, Result, Span, Token, error};
 use crate::source::ast::{Arguments, Expr, Form};
 use crate::source::lexer::Piece;
 
@@ -180,24 +180,31 @@ impl Parser {
             Token::Fixed("false" | "False") => Form::Bool(false),
             Token::Fixed("self") => Form::Name("self".into()),
             Token::Fixed("(") => {
-                return self.group(Self::expr, |it| Expr { form: Form::Tuple(it), span: start });
+                let tuple = |items| Expr { form: Form::Tuple(items), span: start };
+                let inner = self.group(Self::expr, tuple)?;
+                let is_tuple = matches!(inner.form, Form::Tuple(_));
+                return Ok(if is_tuple { self.node(start, inner.form) } else { inner });
             }
             Token::Fixed("[") => Form::Vector(self.list("]", Self::expr)?),
             Token::Name(name) if name == "vec" && self.eat("!") => {
                 Form::Vector(self.expect("[").and_then(|()| self.list("]", Self::expr))?)
             }
             Token::Name(name) => Form::Name(name),
-            _ => return error(start, "expected an expression"),
+            _ => {
+                self.at -= 1;
+                return self.expected("an expression");
+            }
         };
         Ok(self.node(start, form))
     }
 
-    fn piece(&self, piece: Piece, span: Span) -> Result<Expr> {
+    fn piece(&mut self, piece: Piece, span: Span) -> Result<Expr> {
         match piece {
             Piece::Text(text) => Ok(Expr { form: Form::Text(text), span }),
             Piece::Code(tokens) => {
-                let mut inner = Parser { tokens, at: 0, depth: self.depth, file: File::default() };
+                let mut inner = Parser::new(tokens, self.nesting);
                 let value = inner.expr()?;
+                self.nesting = inner.nesting;
                 if *inner.peek(0) == Token::End { Ok(value) } else { inner.expected("`}`") }
             }
         }

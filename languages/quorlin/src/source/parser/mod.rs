@@ -8,32 +8,85 @@ use super::ast::{
     Variant,
 };
 use super::lexer::{self, Token, Tokens};
-use super::{Result, error};
+use super::{Checked, Errors, Result, error};
 use num_bigint::BigInt;
-use quinix_diagnostics::{FileId, Span};
+use quinix_diagnostics::{Descent, Diagnostic, FileId, Nesting, Span};
 
-const MAX_DEPTH: usize = 4000;
+/// As much as the parser, and the passes after it, have stack for.
+const LIMITS: Nesting = Nesting::new(4_000, 40_000);
 const DECORATORS: [&str; 8] =
     ["constructor", "external", "public", "internal", "private", "payable", "view", "pure"];
 
-pub fn file(file: FileId, text: &str) -> Result<File> {
-    let mut parser =
-        Parser { tokens: lexer::tokens(file, text)?, at: 0, depth: 0, file: File::default() };
-    while *parser.peek(0) != Token::End {
-        parser.item()?;
+pub fn file(file: FileId, text: &str) -> Checked<File> {
+    let mut parser = Parser::new(lexer::tokens(file, text)?, LIMITS);
+    while *parser.peek(0) != Token::End && !parser.errors.is_full() {
+        parser.line(Parser::item);
     }
-    Ok(parser.file)
+    parser.errors.or(parser.file)
 }
 
 struct Parser {
     tokens: Tokens,
     at: usize,
-    /// How deep the tree is here, which later passes rely on being bounded.
-    depth: usize,
+    nesting: Nesting,
     file: File,
+    errors: Errors,
+}
+
+impl Descent for Parser {
+    type Error = Box<Diagnostic>;
+
+    fn nesting(&mut self) -> &mut Nesting {
+        &mut self.nesting
+    }
+
+    fn refuse(&mut self, describe: impl FnOnce(Span) -> Diagnostic) -> Self::Error {
+        describe(self.span()).into()
+    }
 }
 
 impl Parser {
+    fn new(tokens: Tokens, nesting: Nesting) -> Self {
+        Self { tokens, at: 0, nesting, file: File::default(), errors: Errors::default() }
+    }
+
+    /// Parses what starts a line. After an error it goes on behind that line and its blocks.
+    fn line<T>(&mut self, rule: impl FnOnce(&mut Self) -> Result<T>) -> Option<T> {
+        let start = self.at;
+        let error = match self.nested(rule) {
+            Ok(parsed) => return Some(parsed),
+            Err(error) => error,
+        };
+        self.errors.add(*error);
+        self.at = start;
+        let mut depth = 0;
+        loop {
+            match self.peek(0) {
+                Token::End => return None,
+                Token::Indent => depth += 1,
+                Token::Dedent => depth -= 1,
+                _ => {}
+            }
+            let is_at_end = depth == 0 && matches!(self.peek(0), Token::Newline | Token::Dedent);
+            self.at += 1;
+            let goes_on =
+                *self.peek(0) == Token::Indent || self.is(0, "elif") || self.is(0, "else");
+            if is_at_end && !goes_on {
+                return None;
+            }
+        }
+    }
+
+    /// NL INDENT { X } DEDENT
+    fn indented<T>(&mut self, mut rule: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
+        self.indent()?;
+        let mut items = Vec::new();
+        while !self.eat_token(Token::Dedent) && *self.peek(0) != Token::End {
+            items.extend(self.line(&mut rule));
+        }
+        Ok(items)
+    }
+
     fn peek(&self, ahead: usize) -> &Token {
         &self.tokens[(self.at + ahead).min(self.tokens.len() - 1)].0
     }
@@ -73,7 +126,16 @@ impl Parser {
     }
 
     fn expected<T>(&self, what: &str) -> Result<T> {
-        error(self.span(), format!("expected {what}"))
+        let found = match self.peek(0) {
+            Token::Name(word) => &format!("`{word}`"),
+            Token::Fixed(word) => &format!("`{word}`"),
+            Token::Int(_) => "a number",
+            Token::Text(_) | Token::Format(_) => "a string",
+            Token::Newline => "the end of the line",
+            Token::Indent => "deeper indentation",
+            Token::Dedent | Token::End => "the end of the block",
+        };
+        error(self.span(), format!("expected {what}, found {found}"))
     }
 
     fn expect(&mut self, text: &str) -> Result<()> {
@@ -95,22 +157,6 @@ impl Parser {
         } else {
             self.expected("an indented block")
         }
-    }
-
-    fn deepen(&mut self) -> Result<()> {
-        self.depth += 1;
-        if self.depth > MAX_DEPTH {
-            error(self.span(), "this is nested too deeply")
-        } else {
-            Ok(())
-        }
-    }
-
-    fn nested<T>(&mut self, rule: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let depth = self.depth;
-        let parsed = self.deepen().and_then(|()| rule(self));
-        self.depth = depth;
-        parsed
     }
 
     fn after<T>(
@@ -151,15 +197,11 @@ impl Parser {
     /// ":" NL INDENT { X | "pass" NL | STRING NL } DEDENT
     fn body(&mut self, mut member: impl FnMut(&mut Self) -> Result<()>) -> Result<()> {
         self.expect(":")?;
-        self.indent()?;
-        while !self.eat_token(Token::Dedent) {
-            if self.eat("pass") || self.step_if(matches!(self.peek(0), Token::Text(_))) {
-                self.end_line()?;
-            } else {
-                self.nested(&mut member)?;
-            }
-        }
-        Ok(())
+        let members = self.indented(|p| {
+            let is_idle = p.eat("pass") || p.step_if(matches!(p.peek(0), Token::Text(_)));
+            if is_idle { p.end_line() } else { member(p) }
+        });
+        members.map(drop)
     }
 
     fn name(&mut self) -> Result<Name> {
@@ -313,7 +355,7 @@ impl Parser {
 
     fn implementation(&mut self) -> Result<()> {
         self.generics()?;
-        let first = self.annotation()?;
+        let (span, first) = (self.span(), self.annotation()?);
         let (of_trait, target) = match self.after("for", Self::annotation)? {
             Some(target) => (Some(first), target),
             None => (None, first),
@@ -326,7 +368,7 @@ impl Parser {
             let decorators = p.decorators()?;
             p.function(decorators, false).map(|method| methods.push(method))
         })?;
-        self.file.impls.push(Impl { of_trait, target, methods });
+        self.file.impls.push(Impl { span, of_trait, target, methods });
         Ok(())
     }
 

@@ -13,15 +13,6 @@ impl Parser {
         self.indented(Self::statement)
     }
 
-    fn indented<T>(&mut self, rule: fn(&mut Self) -> Result<T>) -> Result<Vec<T>> {
-        self.indent()?;
-        let mut items = Vec::new();
-        while !self.eat_token(Token::Dedent) {
-            items.push(self.nested(rule)?);
-        }
-        Ok(items)
-    }
-
     pub(super) fn statement(&mut self) -> Result<Statement> {
         if self.eat("if") {
             let mut arms = vec![(self.expr()?, self.block()?)];
@@ -56,7 +47,7 @@ impl Parser {
         if self.eat("let") || self.is_name(0) && self.is(1, ":") {
             self.step_if(self.is(0, "mut") && (self.is_name(1) || self.is(1, "(")));
             let (binder, declared) = (self.binder()?, self.after(":", Self::annotation)?);
-            Ok(Statement::Let { binder, declared, value: self.after("=", Self::expr)? })
+            Ok(Statement::Let { span, binder, declared, value: self.after("=", Self::expr)? })
         } else if self.eat("return") {
             Ok(Statement::Return(
                 span,

@@ -1,0 +1,6 @@
+struct Account:
+    balance: uint64
+
+impl Account:
+    fn withdraw(amount: uint64):
+        self.balance -= amount

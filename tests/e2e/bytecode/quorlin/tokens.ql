@@ -1,0 +1,4 @@
+println(“one”)
+let two = "2\q"
+fn three():
+	return 3
