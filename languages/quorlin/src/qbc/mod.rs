@@ -91,6 +91,7 @@ pub(crate) struct Function {
     pub code: Vec<Instruction>,
     pub handlers: Vec<Handler>,
     /// For compiled source: the text in which each named local is visible.
+    #[expect(dead_code)]
     pub scopes: Vec<(u32, Span)>,
 }
 
