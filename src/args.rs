@@ -1,5 +1,6 @@
 //! The command line. Flags of one engine are declared beside that engine.
 
+use crate::outcome::Failure;
 use crate::{bundle, bytecode, crosscheck, debug, emit, machine, messages, profile};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use std::path::PathBuf;
@@ -124,7 +125,33 @@ pub struct RunArgs {
     pub arguments: Vec<String>,
 }
 
+/// The commands that run a program.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Tool {
+    Run,
+    Debug,
+    Profile,
+}
+
 impl RunArgs {
+    /// Refuses a flag that would have no effect.
+    pub fn suit(&self, tool: Tool) -> Result<(), Failure> {
+        let (check_heap, breaks) = (self.check_heap, self.machine.breaks.are_given());
+        Err(Failure::new(match tool {
+            _ if check_heap && self.is_for_interpreter() => {
+                "`--check-heap` is only for programs on the machine"
+            }
+            _ if breaks && self.is_for_interpreter() => {
+                "qvm's breakpoints are only for programs on the machine"
+            }
+            _ if check_heap && (breaks || tool != Tool::Run) => {
+                "`--check-heap` cannot be joined with the debugger or the profiler"
+            }
+            Tool::Profile if breaks => "the profiler does not stop at breakpoints",
+            _ => return Ok(()),
+        }))
+    }
+
     pub fn is_for_interpreter(&self) -> bool {
         self.engine == Engine::Bytecode || bytecode::handles(&self.files)
     }

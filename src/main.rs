@@ -14,7 +14,7 @@ mod messages;
 mod outcome;
 mod profile;
 
-use args::{BuildArgs, CheckArgs, Cli, Command, RunArgs};
+use args::{BuildArgs, CheckArgs, Cli, Command, RunArgs, Tool};
 use clap::{CommandFactory, Parser};
 use outcome::{Failure, Outcome};
 use std::process::ExitCode;
@@ -30,9 +30,11 @@ fn main() -> ExitCode {
 
 fn execute(command: Command) -> Result<ExitCode, Failure> {
     match command {
-        Command::Run(args) => return reported(&args, || run(&args)),
-        Command::Debug(args) => return reported(&args.run, || debug::debug(&args)),
-        Command::Profile(args) => return reported(&args.run, || profile::profile(&args)),
+        Command::Run(args) => return reported(&args, Tool::Run, || run(&args)),
+        Command::Debug(args) => return reported(&args.run, Tool::Debug, || debug::debug(&args)),
+        Command::Profile(args) => {
+            return reported(&args.run, Tool::Profile, || profile::profile(&args));
+        }
         Command::Crosscheck(args) => return crosscheck::crosscheck(&args),
         Command::Fuzz(args) => return crosscheck::fuzz(&args),
         Command::Machine(command) => return machine::execute(command),
@@ -48,14 +50,7 @@ fn execute(command: Command) -> Result<ExitCode, Failure> {
 }
 
 fn run(args: &RunArgs) -> Result<Outcome, Failure> {
-    if !args.is_for_interpreter() {
-        return machine::run(args);
-    }
-    if args.check_heap || args.machine.breaks.are_given() {
-        let flag = if args.check_heap { "`--check-heap` is" } else { "qvm's breakpoints are" };
-        return Err(Failure::new(format!("{flag} only for programs on the machine")));
-    }
-    bytecode::run(args)
+    if args.is_for_interpreter() { bytecode::run(args) } else { machine::run(args) }
 }
 
 fn build(args: &BuildArgs) -> Result<(), Failure> {
@@ -75,12 +70,13 @@ fn completions(shell: clap_complete::Shell) -> Result<(), Failure> {
 /// Runs a program, and writes the report however that ends.
 fn reported(
     args: &RunArgs,
+    tool: Tool,
     run: impl FnOnce() -> Result<Outcome, Failure>,
 ) -> Result<ExitCode, Failure> {
     if let Some(report) = &args.report {
         files::refuse_to_replace_input(report, &args.files_in_use())?;
     }
-    let outcome = run().unwrap_or_else(|failure| {
+    let outcome = args.suit(tool).and_then(|()| run()).unwrap_or_else(|failure| {
         failure.print();
         Outcome::rejected()
     });

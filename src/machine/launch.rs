@@ -1,6 +1,5 @@
 //! A run on the machine, from the files that a command names to its outcome.
 
-use super::flags::Model;
 use super::{ABNORMAL_END, Terminal, outcome_of, program, statistics};
 use crate::args::{self, CompileFlags, RunArgs, Target};
 use crate::debug::{self, Session};
@@ -34,14 +33,12 @@ pub fn run(args: &RunArgs) -> Result<Outcome, Failure> {
 }
 
 fn check_heap(args: &RunArgs) -> Result<Outcome, Failure> {
-    if args.compile.target != Target::Bare || args.machine.machine != Model::Quinix {
-        return Err(Failure::new(
-            "`--check-heap` needs the heap device: target `bare`, on machine `quinix`",
-        ));
-    }
     // The optimiser removes a load or a store that it can do without, even a wrong one.
     let mut launch = Launch::new(args, args.compile.unoptimised_by_default())?;
-    let mut checker = HeapChecker::new(&launch.program, &mut launch.config);
+    let checker = HeapChecker::new(&launch.program, &mut launch.config);
+    let mut checker = checker.filter(|_| args.compile.target == Target::Bare).ok_or_else(|| {
+        Failure::new("`--check-heap` needs the heap device: target `bare`, on machine `quinix`, with memory above the stack")
+    })?;
     let mut machine = launch.boot_for_probe()?;
     let (stop, diagnostics) =
         match checker.run(&mut machine, args.machine.cycles(), &mut launch.terminal) {

@@ -36,6 +36,8 @@ enum Request {
     Free(u32),
     /// A wrong access, and its verb.
     Access(u32, &'static str),
+    /// An access whose address is virtual, and what it stores.
+    Translate(u32, Option<u32>),
 }
 
 pub struct HeapChecker<'a> {
@@ -51,6 +53,9 @@ pub struct HeapChecker<'a> {
     quarantine: VecDeque<u32>,
     quarantined_words: u64,
     request: Option<Request>,
+    is_translating: bool,
+    /// The next instruction has been looked at already.
+    is_cleared: bool,
 }
 
 fn with_gaps(words: u32) -> u32 {
@@ -62,12 +67,15 @@ fn count(number: u64, noun: &str) -> String {
 }
 
 impl<'a> HeapChecker<'a> {
-    /// Adds the arena to the memory of `config`.
-    pub fn new(program: &'a Program, config: &mut Config) -> Self {
-        let usual_end = config.memory_words.max(ARENA_START);
+    /// Adds the arena to the memory of `config`. None if that machine has no heap device.
+    pub fn new(program: &'a Program, config: &mut Config) -> Option<Self> {
+        let usual_end = config.memory_words;
+        if !config.has_heap_device(program.addresses().end) {
+            return None;
+        }
         config.memory_words = usual_end.saturating_mul(MEMORY_FACTOR);
         let arena = usual_end..config.memory_words;
-        Self {
+        Some(Self {
             program,
             calls: Calls::new(),
             usual: Heap::new(ARENA_START..usual_end),
@@ -78,7 +86,9 @@ impl<'a> HeapChecker<'a> {
             quarantine: VecDeque::new(),
             quarantined_words: 0,
             request: None,
-        }
+            is_translating: false,
+            is_cleared: false,
+        })
     }
 
     /// Runs to the end, or to the first misuse of the heap.
@@ -92,7 +102,13 @@ impl<'a> HeapChecker<'a> {
             if let Some(stop) = machine.run_probed(limit, host, self) {
                 return Ok(stop);
             }
-            match self.request.take() {
+            let request = match self.request.take() {
+                Some(Request::Translate(address, stored)) => machine
+                    .translate(address)
+                    .and_then(|physical| self.request_for(physical, stored)),
+                request => request,
+            };
+            match request {
                 Some(Request::Allocate(words)) => {
                     let address = self.allocate(words, self.users_line(machine));
                     machine.set_word(ALLOCATE, address.unwrap_or(0));
@@ -101,7 +117,10 @@ impl<'a> HeapChecker<'a> {
                 Some(Request::Access(address, verb)) => {
                     return Err(self.misuse(address, verb, machine));
                 }
-                None => continue,
+                Some(Request::Translate(..)) | None => {
+                    self.is_cleared = true;
+                    continue;
+                }
             }
             machine.skip_instruction();
         }
@@ -181,6 +200,19 @@ impl<'a> HeapChecker<'a> {
         self.arena.contains(&address) && self.live[index as usize / 64] >> (index % 64) & 1 == 0
     }
 
+    /// For an access to a physical word.
+    #[inline]
+    fn request_for(&self, address: u32, stored: Option<u32>) -> Option<Request> {
+        match (address, stored) {
+            (ALLOCATE, Some(words)) => Some(Request::Allocate(words)),
+            (FREE, Some(block)) => Some(Request::Free(block)),
+            _ if self.is_forbidden(address) => {
+                Some(Request::Access(address, stored.map_or("read", |_| "write")))
+            }
+            _ => None,
+        }
+    }
+
     /// The block that `address` is in, or in whose gaps it is, or else the last before it.
     fn block_near(&self, address: u32) -> Option<(u32, &Block)> {
         let found = self.blocks.range(..=address.saturating_add(GAP_BEFORE)).next_back();
@@ -224,7 +256,8 @@ impl<'a> HeapChecker<'a> {
     }
 
     fn activations(&self, machine: &Machine) -> impl Iterator<Item = Activation> {
-        self.calls.activations(machine.ip(), machine.registers()[usize::from(Reg::SP.0)])
+        let address = machine.locate(machine.ip()).unwrap_or(u32::MAX);
+        self.calls.activations(address, machine.registers()[usize::from(Reg::SP.0)])
     }
 
     /// The innermost line of the active calls that is not the library's.
@@ -240,18 +273,23 @@ impl<'a> HeapChecker<'a> {
 impl Probe for HeapChecker<'_> {
     #[inline]
     fn stops_before(&mut self, moment: &Moment) -> bool {
-        self.request = match (moment.load(), moment.store()) {
-            (_, Some((ALLOCATE, words))) => Some(Request::Allocate(words)),
-            (_, Some((FREE, address))) => Some(Request::Free(address)),
-            (_, Some((at, _))) if self.is_forbidden(at) => Some(Request::Access(at, "write")),
-            (Some(at), _) if self.is_forbidden(at) => Some(Request::Access(at, "read")),
-            _ => None,
-        };
+        if std::mem::take(&mut self.is_cleared) {
+            return false;
+        }
         self.calls.advance(moment);
+        let store = moment.store().map(|(address, value)| (address, Some(value)));
+        self.request = match store.or(moment.load().map(|address| (address, None))) {
+            Some((address, stored)) if self.is_translating => {
+                Some(Request::Translate(address, stored))
+            }
+            Some((address, stored)) => self.request_for(address, stored),
+            None => None,
+        };
         self.request.is_some()
     }
 
     fn notice(&mut self, event: Event, machine: &Machine) {
         self.calls.notice(event, machine);
+        self.is_translating = machine.is_translating();
     }
 }

@@ -84,7 +84,7 @@ impl Program {
         let (top, wraps) = stack_pointer.overflowing_add(row.unwind.depth);
         let covers_code = stack_pointer < IMAGE_BASE + last.code.end && top > IMAGE_BASE;
         let is_negative = (stack_pointer as i32) < 0 && machine.translate(stack_pointer).is_none();
-        machine.locate(machine.ip()) == Some(machine.ip()) && (wraps || covers_code || is_negative)
+        !machine.is_translating() && (wraps || covers_code || is_negative)
     }
 }
 

@@ -53,7 +53,7 @@ impl Bus {
         interrupts::write_boot_tables(&mut memory);
         Ok(Self {
             layout: Layout::boot(config, &mut memory),
-            offers_heap: config.heap_device && HeapDevice::fits(&memory, image_end),
+            offers_heap: config.has_heap_device(image_end),
             memory,
             mmu: Mmu::default(),
             cycles: 0,

@@ -159,10 +159,15 @@ impl Machine {
         result
     }
 
+    #[doc(hidden)]
+    pub fn is_translating(&self) -> bool {
+        self.bus.mmu.is_active()
+    }
+
     /// The physical address of the data at a virtual one, whatever its page allows.
     #[doc(hidden)]
     pub fn translate(&self, address: u32) -> Option<u32> {
-        if !self.bus.mmu.is_active() {
+        if !self.is_translating() {
             return (address < self.bus.memory.size()).then_some(address);
         }
         let kinds = [Access::Read, Access::Write, Access::Execute];

@@ -91,7 +91,10 @@ fn the_words_after_the_image_are_free_for_other_uses() {
 fn misuse_of_the_heap_names_the_access_the_new_and_the_delete() {
     for case in cases(HEAP, "qll") {
         let folder = copy_of(HEAP, &case);
-        let run = folder.run(&format!("quinix run --check-heap {case} --report report.json"));
+        let assembly = std::fs::read(format!("{HEAP}/{}", case.replace(".qll", ".qasm")));
+        folder.write("a.qasm", assembly.unwrap_or_default());
+        let run =
+            folder.run(&format!("quinix run --check-heap {case} a.qasm --report report.json"));
         let (status, trap) = (&report(&folder)["status"], &report(&folder)["trap"]);
         assert_golden(HEAP, &case, "out", &format!("{}{status} {trap}\n", run.transcript()));
     }
@@ -102,6 +105,8 @@ fn heap_checks_are_refused_where_they_could_see_nothing() {
     let folder = copy_of(HEAP, "leaks.qll");
     folder.refuse("quinix run --check-heap leaks.qll --machine reference", "the heap device");
     folder.refuse("quinix run --check-heap leaks.qll --engine bytecode", "on the machine");
+    folder.refuse("quinix run --check-heap leaks.qll --size 0x100000", "the heap device");
+    folder.refuse("quinix debug --check-heap leaks.qll", "cannot be joined");
 }
 
 #[test]

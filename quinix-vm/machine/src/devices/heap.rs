@@ -3,8 +3,8 @@
 //! It takes no address until the guest asks for it, so an image that does not know of it sees the
 //! reference's machine.
 
-use crate::Trap;
 use crate::memory::{IO, Memory};
+use crate::{Config, Trap};
 use quinix_heap::{FreeError, Heap};
 use std::ops::Range;
 
@@ -26,12 +26,17 @@ const SMALL_HEAP: u32 = 1 << 16;
 #[derive(Clone)]
 pub struct HeapDevice(Heap);
 
-impl HeapDevice {
-    /// Whether the device has room, above an image that ends at `image_end`.
-    pub fn fits(memory: &Memory, image_end: u32) -> bool {
-        image_end <= ALLOCATE && memory.size() >= ARENA_START + SMALLEST_ARENA
+impl Config {
+    /// Whether the device is on offer, and has room above an image that ends at `image_end`.
+    #[doc(hidden)]
+    pub fn has_heap_device(&self, image_end: u32) -> bool {
+        self.heap_device
+            && image_end <= ALLOCATE
+            && self.memory_words >= ARENA_START + SMALLEST_ARENA
     }
+}
 
+impl HeapDevice {
     pub fn attach(memory: &mut Memory) -> Self {
         memory.set_mark(IO_WORDS, IO, true);
         memory.prefer_huge_pages((ARENA_START + SMALL_HEAP).min(memory.size()));
