@@ -45,6 +45,17 @@ pub fn select(code: &ir::Function, convention: Convention, sites: &Sites) -> mir
     selector.function
 }
 
+/// For each instruction. What Cranelift rewrites has no origin, but is placed just before its first
+/// use, so it takes that of what follows. So does a constant, which any line may share.
+fn origins(code: &ir::Function, block: ir::Block) -> impl Iterator<Item = Option<Origin>> + use<> {
+    let backward = code.layout.block_insts(block).rev().scan(None, |next, inst| {
+        let is_constant = code.dfg.inst_args(inst).is_empty() && code.dfg.has_results(inst);
+        *next = Origin::of(code, inst).filter(|_| !is_constant).or(*next);
+        Some(*next)
+    });
+    backward.collect::<Vec<_>>().into_iter().rev()
+}
+
 struct Selector<'a> {
     code: &'a ir::Function,
     sites: &'a Sites,
@@ -85,12 +96,8 @@ impl Selector<'_> {
 
     fn block(&mut self, block: ir::Block) {
         let code = self.code;
-        for inst in code.layout.block_insts(block) {
-            // What Cranelift rewrites has no origin, and goes with its neighbours. A constant may
-            // be shared with any other line.
-            if !code.dfg.inst_args(inst).is_empty() || code.dfg.inst_results(inst).is_empty() {
-                self.origin = Origin::of(code, inst).or(self.origin);
-            }
+        for (inst, origin) in code.layout.block_insts(block).zip(origins(code, block)) {
+            self.origin = origin.or(self.origin);
             if let Some(meaning) = clif::meaning_of(code, inst, self.sites) {
                 self.hidden(inst, meaning);
             } else if code.dfg.insts[inst].opcode().is_terminator() {

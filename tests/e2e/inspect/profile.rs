@@ -37,3 +37,10 @@ fn names_stay_text_in_a_flame_graph() {
     assert!(graph.contains("&lt;/text&gt;&lt;script&gt;&amp;\\u{1}") && !graph.contains("<script"));
     folder.refuse("quinix profile main.qasm --target none -o main.qasm", "inputs");
 }
+
+#[test]
+fn a_line_that_never_runs_is_charged_nothing() {
+    let folder = copy_of(super::TRACES, "overflow.qll");
+    let shown = folder.run("quinix profile overflow.qll --top 0 --cycles 10000").stdout;
+    assert!(shown.contains("overflow.qll:5 ") && !shown.contains("overflow.qll:3 "), "{shown}");
+}

@@ -9,9 +9,9 @@
     13   0.2%  (4 more)
 
 cycles         line
-  4341  68.1%  squares.qll:14  return n < 2 ? n : fibonacci(n - 1) + fibonacci(n - 2);
+  4573  71.8%  squares.qll:14  return n < 2 ? n : fibonacci(n - 1) + fibonacci(n - 2);
    768  12.1%  squares.qll:7  for (var i = 0; i < count; i = i + 1) {
    500   7.8%  squares.qll:2  return n * n;
    500   7.8%  squares.qll:8  total = total + square(i);
-   262   4.1%  (12 more)
+    30   0.5%  (12 more)
 exit status: 6
