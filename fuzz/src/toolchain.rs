@@ -3,6 +3,8 @@
 use super::text::{show, source};
 use quinix_asm::{Image, Target, Unit, disassemble, elf, entry_code, link, parse};
 use quinix_diagnostics::Sources;
+use quinix_inspect::Program;
+use quinix_machine::{Config, Console, Engine};
 
 /// A program that passes the checker compiles, with every pass verified.
 pub fn qll(input: &[u8]) {
@@ -41,16 +43,30 @@ pub fn qasm(input: &[u8]) {
     survives_as_executable(&image, &sources);
 }
 
-/// Reads an object, an executable, or failing both a `.qbin`.
+/// Reads an object, an executable, or failing both a `.qbin`. A short run of it can be explained.
 pub fn elf(input: &[u8]) {
     let mut sources = Sources::default();
     let image = match elf::read_object(input, "input.o", &mut sources) {
         Ok(unit) => linked(&unit, &sources),
         Err(_) => elf::read_executable(input).ok(),
     };
+    let is_program = image.is_some();
     let image = image.unwrap_or_else(|| Image::from_qbin(&input[..input.len().min(256)]));
     disassemble(&image);
     survives_as_executable(&image, &sources);
+
+    let mut program = Program::new(image, sources);
+    if is_program {
+        program.tables = elf::read_tables(input, &mut program.sources);
+    }
+    program.listing();
+    let mut config = Config::default();
+    (config.engine, config.memory_words) = (Engine::Step, 0x10_0000);
+    let Ok(mut machine) = program.boot(&config) else { return };
+    let stop = machine.run_until(20 + input.len() as u64 % 200, &mut Console::default());
+    if let Some(error) = program.explain(program.cause_of(stop, &machine), &machine) {
+        show(&[error], &program.sources);
+    }
 }
 
 fn linked(unit: &Unit, sources: &Sources) -> Option<Image> {

@@ -206,8 +206,10 @@ impl Machine {
 
     fn tick(&mut self, limit: u64, host: &mut dyn Host) -> Result<(), Stop> {
         let now = self.bus.cycles;
-        self.empty_batches = if now == self.last_tick { self.empty_batches + 1 } else { 0 };
-        if self.empty_batches == MAX_EMPTY_BATCHES {
+        // Each return from a handler reads the whole page table, so under a huge one it counts more.
+        let weight = 1 + (self.bus.mmu.entries / 256).min(4096);
+        self.empty_batches = if now == self.last_tick { self.empty_batches + weight } else { 0 };
+        if self.empty_batches >= MAX_EMPTY_BATCHES {
             self.empty_batches = 0;
             self.next_attention = now;
             if limit < NEVER {

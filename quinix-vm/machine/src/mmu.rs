@@ -32,6 +32,8 @@ impl Page {
 pub struct Mmu {
     pub on: bool,
     base: u32,
+    /// The length of the guest's table, which each reload reads.
+    pub entries: u32,
     /// By rising start; ties are in the guest's order.
     pages: Arc<[Page]>,
     overlapping: bool,
@@ -65,6 +67,7 @@ impl Mmu {
         let table = memory.words().get(self.base as usize..).unwrap_or_default();
         let (&count, entries) = table.split_first().unwrap_or((&0, &[]));
         let entries = entries.as_chunks().0.iter().take(count as usize);
+        self.entries = entries.len() as u32;
         let mut pages: Vec<Page> = entries
             .map(|&[start, physical, size, flags]| Page { start, physical, size, flags })
             .filter(|page| page.size != 0)

@@ -30,7 +30,6 @@ fn evaluate(extension: &str, expression: &str) -> Run {
 const LANGUAGES: [&str; 4] = ["qll", "qz", "santa", "ql"];
 
 #[test]
-#[ignore]
 fn chains_and_nesting_work_until_a_limit_is_named() {
     let chain = |links| " + x".repeat(links);
     // Each chain and the nesting are modest, but together they make a very tall tree.

@@ -117,7 +117,6 @@ fn a_program_ends_when_its_reader_leaves() {
 }
 
 #[test]
-#[ignore]
 fn ctrl_c_ends_a_run_with_its_report_written() {
     let folder = workshop();
     for (name, _) in CHATTERERS {

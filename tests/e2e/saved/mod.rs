@@ -74,7 +74,6 @@ fn what_a_program_reads_or_imports_is_decoded_too() {
 }
 
 #[test]
-#[ignore]
 fn a_legacy_code_page_and_pasted_characters_are_named() {
     for (extension, text) in PROGRAMS {
         let (name, folder) = (format!("a.{extension}"), Folder::new());

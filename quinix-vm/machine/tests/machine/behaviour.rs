@@ -73,6 +73,17 @@ fn faults_that_take_no_cycles_still_reach_the_limit() {
 }
 
 #[test]
+fn a_huge_page_table_does_not_put_off_the_limit() {
+    let program = "constant r1 0x603, constant r2 @table, store r1 r2, \
+                   constant r1 0x46, constant r2 @handler, store r1 r2, \
+                   constant r1 3, int r1, @handler:, int r0, data @table 100000";
+    let mut machine =
+        Machine::new(&assemble(&program.replace(", ", "\n")), &Config::default()).unwrap();
+    assert_eq!(machine.run_until(100, &mut Console::default()), Stop::Limit);
+    assert!(machine.statistics().batches < 3000);
+}
+
+#[test]
 fn a_page_allows_only_what_its_flags_say() {
     let program = "constant r1 0x603, constant r2 @table, store r1 r2, constant r1 3, int r1, \
                    constant r1 0x9000, load r2 r1, store r1 r2, data @table 2 0x1000 0x1000 64 10 0x9000 0 1 2";
