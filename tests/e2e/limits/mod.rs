@@ -34,11 +34,12 @@ fn chains_and_nesting_work_until_a_limit_is_named() {
     let chain = |links| " + x".repeat(links);
     // Each chain and the nesting are modest, but together they make a very tall tree.
     let stairs = |steps| "(".repeat(steps) + "x" + &(chain(900) + ")").repeat(steps);
+    let nest = "(".repeat(30_000) + "x" + &")".repeat(30_000);
     for language in LANGUAGES {
         assert_eq!(evaluate(language, &format!("x{}", chain(3000))).stdout, "3001\n", "{language}");
         assert_eq!(evaluate(language, &stairs(4)).stdout, "3601\n", "{language}");
-        for expression in [format!("x{}", chain(250_000)), stairs(300), "(".repeat(30_000)] {
-            evaluate(language, &expression).assert_refused("past the limit of");
+        for expression in [&format!("x{}", chain(250_000)), &stairs(300), &nest] {
+            evaluate(language, expression).assert_refused("past the limit of");
         }
     }
 }
