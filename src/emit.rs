@@ -2,7 +2,7 @@
 
 use crate::args::{BuildArgs, BuildRequest, CompileFlags};
 use crate::outcome::{self, Failure};
-use crate::{compile, files, machine};
+use crate::{bytecode, compile, files, machine};
 use qllc::Stage;
 use quinix_diagnostics::Sources;
 use std::path::PathBuf;
@@ -43,6 +43,7 @@ pub fn emit(request: BuildRequest) -> Result<Option<BuildArgs>, Failure> {
 
 fn text(emit: Emit, paths: &[PathBuf], flags: CompileFlags) -> Result<String, Failure> {
     let stage = match emit {
+        Emit::Listing if bytecode::handles(paths) => return bytecode::listing(paths),
         Emit::Listing => return Ok(machine::load(paths, flags)?.listing()),
         Emit::Tree => Some(Stage::Tree),
         Emit::Clif => Some(Stage::Lowered),

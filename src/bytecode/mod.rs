@@ -1,5 +1,7 @@
 //! The commands for programs that run on the interpreter.
 
+pub mod interrupt;
+pub mod outline;
 mod output;
 mod prometeu;
 pub mod qll;
@@ -11,9 +13,10 @@ use crate::args::{BuildArgs, CheckArgs, DisasmArgs, RunArgs};
 use crate::files;
 use crate::outcome::{Failure, Outcome, Status};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use output::Output;
-use quinix_diagnostics::Sources;
-use quinix_interp::{Error, Options, Stats};
+pub use output::{INTERRUPTED, Output};
+use quinix_diagnostics::{Diagnostic, FileId, Sources};
+use quinix_interp::observe::Observer;
+use quinix_interp::{Error, ErrorKind, Options, Stats};
 use quinix_prometeu::Capability;
 use std::ffi::OsString;
 use std::io::Write;
@@ -124,6 +127,31 @@ fn program_file(files: &[PathBuf]) -> Result<(Language, &Path), Failure> {
     }
 }
 
+/// Reads a bytecode file, if `path` has that `extension`, or else compiles a source.
+fn load_program<P, E: std::fmt::Display>(
+    path: &Path,
+    extension: &str,
+    from_bytes: fn(&[u8]) -> Result<P, E>,
+    compile: impl FnOnce(&mut Sources, FileId) -> Result<P, Vec<Diagnostic>>,
+) -> Result<(P, Sources), Failure> {
+    let mut sources = Sources::default();
+    let program = if files::extension(path) == extension {
+        from_bytes(&files::read(path)?).map_err(|error| files::cannot("load", path, error))?
+    } else {
+        let file = files::read_source(path, &mut sources)?;
+        compile(&mut sources, file).map_err(|errors| Failure::of(&errors, &sources))?
+    };
+    Ok((program, sources))
+}
+
+fn require_extension(output: &Path, language: &str, extension: &str) -> Result<(), Failure> {
+    if files::extension(output) == extension {
+        return Ok(());
+    }
+    let cause = format!("a {language} program is built into a `.{extension}` file");
+    Err(files::cannot("write", output, cause))
+}
+
 pub fn execute(command: Command) -> Result<ExitCode, Failure> {
     match command {
         Command::Test(args) => santa::test(&args),
@@ -132,7 +160,29 @@ pub fn execute(command: Command) -> Result<ExitCode, Failure> {
     }
 }
 
+/// A debugger, or the like.
+pub trait Watcher: Observer {
+    /// The program has compiled. It is loaded next.
+    fn begin(&mut self, sources: &Sources);
+}
+
+type Watch<'a> = Option<&'a mut dyn Watcher>;
+
+fn observer<'a>(watch: Watch<'a>, sources: &Sources) -> Option<&'a mut dyn Observer> {
+    watch.map(|watcher| {
+        watcher.begin(sources);
+        watcher as &mut dyn Observer
+    })
+}
+
 pub fn run(args: &RunArgs) -> Result<Outcome, Failure> {
+    if handles(&args.files) {
+        Output::survive_interruption(args.report.as_deref());
+    }
+    run_watched(args, None)
+}
+
+pub fn run_watched(args: &RunArgs, watch: Watch) -> Result<Outcome, Failure> {
     let language = args.files.iter().find_map(|file| language_of(file));
     if !args.bytecode.deny.is_empty() && !matches!(language, Some(Language::Prometeu)) {
         return Err(Failure::new("only Prometeu has capabilities for `--deny` to take away"));
@@ -141,14 +191,14 @@ pub fn run(args: &RunArgs) -> Result<Outcome, Failure> {
         return Err(Failure::new("on the interpreter, only Quorlin takes arguments after `--`"));
     }
     if !handles(&args.files) {
-        return qll::run(args);
+        let refusal = "QLL is debugged and profiled on the machine; leave out `--engine bytecode`";
+        return watch.map_or_else(|| qll::run(args), |_| Err(Failure::new(refusal)));
     }
-    Output::survive_interruption(args.report.as_deref());
     match program_file(&args.files)? {
-        (Language::Prometeu, file) => prometeu::run(file, args),
-        (Language::Quartz, file) => quartz::run(file, args),
-        (Language::Quorlin, file) => quorlin::run(file, args),
-        (Language::Santa, file) => santa::run(file, args),
+        (Language::Prometeu, file) => prometeu::run(file, args, watch),
+        (Language::Quartz, file) => quartz::run(file, args, watch),
+        (Language::Quorlin, file) => quorlin::run(file, args, watch),
+        (Language::Santa, file) => santa::run(file, args, watch),
     }
 }
 
@@ -184,6 +234,18 @@ pub fn disasm(args: &DisasmArgs) -> Result<(), Failure> {
     })
 }
 
+/// Each source line, with the instructions made from it.
+pub fn listing(files: &[PathBuf]) -> Result<String, Failure> {
+    let ((language, file), mut lister) = (program_file(files)?, outline::Lister::default());
+    match language {
+        Language::Prometeu => prometeu::visit(file, &mut lister),
+        Language::Quartz => quartz::visit(file, &mut lister),
+        Language::Quorlin => quorlin::visit(file, &mut lister),
+        Language::Santa => santa::visit(file, &mut lister),
+    }?;
+    Ok(lister.text)
+}
+
 /// Prints a program's value, unless it goes to the report or is the language's word for `nothing`.
 fn show_value(output: &mut Output, value: &str, nothing: &str, args: &RunArgs) {
     if args.report.is_none() && value != nothing {
@@ -192,11 +254,13 @@ fn show_value(output: &mut Output, value: &str, nothing: &str, args: &RunArgs) {
 }
 
 /// The value for the report, or why there is none.
-type Ended = Result<serde_json::Value, (Status, Failure)>;
+type Ended = Result<serde_json::Value, (Status, Option<Failure>)>;
 
 fn ended(result: Result<impl Into<serde_json::Value>, Error>, sources: &Sources) -> Ended {
-    let trap = |error: Error| (Status::Trap, Failure::of(&[error.to_diagnostic(sources)], sources));
-    result.map(Into::into).map_err(trap)
+    result.map(Into::into).map_err(|error| match error.kind() {
+        ErrorKind::Cancelled => (Status::Limit, None),
+        _ => (Status::Trap, Some(Failure::of(&[error.to_diagnostic(sources)], sources))),
+    })
 }
 
 /// Ends a run: flushes its output, and shows its error and statistics.
@@ -204,7 +268,7 @@ fn conclude(result: Ended, stats: Option<Stats>, output: Output) -> Outcome {
     let outcome = match (output.finish(), result) {
         (Ok(()), Ok(value)) => Outcome { result: Some(value), ..Outcome::new(Status::Ok, 0) },
         (Ok(()), Err((status, failure))) => {
-            failure.print();
+            failure.iter().for_each(Failure::print);
             Outcome::new(status, 1)
         }
         (Err(failure), _) => {

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 const BUFFER_BYTES: usize = 8 << 10;
 /// What a shell reports of a process that Ctrl-C has killed.
-const INTERRUPTED: u8 = 130;
+pub const INTERRUPTED: u8 = 130;
 /// How long Ctrl-C waits for a reader that takes no more.
 const PATIENCE: Duration = Duration::from_millis(500);
 

@@ -1,6 +1,7 @@
 //! Prometeu assembly and ROMs, with the machine's window and picture file.
 
-use super::{Output, conclude, show_value};
+use super::{Output, Watch, Watcher, conclude, observer, show_value};
+use super::{load_program, require_extension};
 use crate::args::RunArgs;
 use crate::files;
 use crate::machine::picture::{self, Picture};
@@ -9,30 +10,20 @@ use crate::outcome::{Failure, Outcome, Status};
 use quinix_diagnostics::Sources;
 use quinix_machine::Key;
 use quinix_prometeu::{Button, Console, Ending, Program, Screen, Settings};
+use std::io::{self, BufRead, Read};
 use std::path::Path;
 use std::time::Duration;
 
 pub fn load(path: &Path) -> Result<(Program, Sources), Failure> {
-    let mut sources = Sources::default();
-    let program = if files::extension(path) == "pbc" {
-        Program::from_bytes(&files::read(path)?)
-            .map_err(|error| files::cannot("load", path, error))?
-    } else {
-        let file = files::read_source(path, &mut sources)?;
-        Program::assemble(&sources, file).map_err(|errors| Failure::of(&errors, &sources))?
-    };
-    Ok((program, sources))
+    load_program(path, "pbc", Program::from_bytes, |sources, file| Program::assemble(sources, file))
 }
 
 pub fn build(path: &Path, output: &Path) -> Result<(), Failure> {
-    if files::extension(output) != "pbc" {
-        let cause = "a Prometeu program is built into a `.pbc` file";
-        return Err(files::cannot("write", output, cause));
-    }
+    require_extension(output, "Prometeu", "pbc")?;
     files::write(output, &load(path)?.0.to_bytes())
 }
 
-pub fn run(path: &Path, args: &RunArgs) -> Result<Outcome, Failure> {
+pub fn run(path: &Path, args: &RunArgs, watch: Watch) -> Result<Outcome, Failure> {
     args.machine.refuse_to_replace(&args.files)?;
     let (program, sources) = load(path)?;
     let mut settings = Settings::default();
@@ -42,33 +33,57 @@ pub fn run(path: &Path, args: &RunArgs) -> Result<Outcome, Failure> {
     settings.heap = args.bytecode.options();
 
     let mut output = Output::new();
-    let mut console = Console::new(&program, &settings, std::io::stdin(), &mut output)
+    let observer = observer(watch, &sources);
+    let mut console = Console::observed(&program, &settings, Lines, &mut output, observer)
         .map_err(|error| files::cannot("run", path, error))?;
     let budget = args.machine.cycles().unwrap_or(u64::MAX);
     let ending = play(&mut console, budget, &mut Display::open(args)?);
     let (value, stats) = (console.value(), args.stats.then(|| console.stats()));
     drop(console);
 
+    let stop = |status, failure| Err((status, Some(failure)));
     let result = match ending {
-        Ok(Ending::BudgetExhausted) => Err((
-            Status::Limit,
-            Failure::new(format!("reached the cycle limit, at cycle {budget}")),
-        )),
+        Ok(Ending::BudgetExhausted) => {
+            stop(Status::Limit, Failure::new(format!("reached the cycle limit, at cycle {budget}")))
+        }
         Ok(Ending::Trap(code, error)) => {
             let mut diagnostic = error.to_diagnostic(&sources);
             diagnostic.message = format!("trap `{code}`: {error}");
-            Err((Status::Trap, Failure::of(&[diagnostic], &sources)))
+            stop(Status::Trap, Failure::of(&[diagnostic], &sources))
         }
         Ok(Ending::Panic(cause)) => {
-            Err((Status::Trap, Failure::new(format!("internal error: {cause}"))))
+            stop(Status::Trap, Failure::new(format!("internal error: {cause}")))
         }
-        Err(failure) => Err((Status::Trap, failure)),
+        Err(failure) => stop(Status::Trap, failure),
         Ok(_) => {
             show_value(&mut output, &value, "null", args);
             Ok(value.into())
         }
     };
     Ok(conclude(result, stats, output))
+}
+
+/// Shows the program to `watcher`, which lets none of it run.
+pub fn visit(path: &Path, watcher: &mut dyn Watcher) -> Result<(), Failure> {
+    let (program, sources) = load(path)?;
+    let observer = observer(Some(watcher), &sources);
+    let console =
+        Console::observed(&program, &Settings::default(), io::empty(), io::sink(), observer);
+    console.map(drop).map_err(|error| files::cannot("load", path, error))
+}
+
+/// Standard input, a line at a time, so that a debugger's prompt can share it.
+struct Lines;
+
+impl Read for Lines {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let mut input = io::stdin().lock();
+        let mut line =
+            input.fill_buf()?.split_inclusive(|&byte| byte == b'\n').next().unwrap_or_default();
+        let length = line.read(buffer)?;
+        input.consume(length);
+        Ok(length)
+    }
 }
 
 /// Runs frames until the program ends, the budget is spent or the window is closed.

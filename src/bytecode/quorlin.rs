@@ -1,12 +1,13 @@
 //! Quorlin sources and `.qbc` files.
 
-use super::{Output, conclude, ended, show_value};
+use super::{Output, Watch, Watcher, conclude, ended, observer, show_value};
+use super::{load_program, require_extension};
 use crate::args::RunArgs;
 use crate::files;
 use crate::machine::folder::Folders;
 use crate::outcome::{Failure, Outcome};
 use quinix_diagnostics::Sources;
-use quinix_quorlin::{Natives, Program, World};
+use quinix_quorlin::{Natives, Options, Program, World};
 use std::io::{self, BufRead, Read, Write};
 use std::path::Path;
 
@@ -61,26 +62,26 @@ impl World for Process<'_> {
 }
 
 pub fn load(path: &Path) -> Result<(Program, Sources), Failure> {
-    let mut sources = Sources::default();
-    let program = if files::extension(path) == "qbc" {
-        Program::from_bytes(&files::read(path)?)
-            .map_err(|error| files::cannot("load", path, error))?
-    } else {
-        let file = files::read_source(path, &mut sources)?;
-        Program::compile_with(&mut sources, file, &mut Process::new(path, &[]), &Natives::default())
-            .map_err(|errors| Failure::of(&errors, &sources))?
-    };
-    Ok((program, sources))
+    load_program(path, "qbc", Program::from_bytes, |sources, file| {
+        Program::compile_with(sources, file, &mut Process::new(path, &[]), &Natives::default())
+    })
 }
 
-pub fn run(path: &Path, args: &RunArgs) -> Result<Outcome, Failure> {
+pub fn run(path: &Path, args: &RunArgs, watch: Watch) -> Result<Outcome, Failure> {
     let (program, sources) = load(path)?;
     let mut process = Process::new(path, &args.arguments);
     for folder in args.machine.allow_dir.iter().chain([&path.with_file_name(".")]) {
         process.folders.allow(folder).map_err(|error| files::cannot("allow", folder, error))?;
     }
     let mut output = Output::new();
-    let run = program.run(&mut process, &mut output, &args.bytecode.options());
+    let (natives, options) = (&mut Natives::default(), args.bytecode.options());
+    let run = program.run_observed(
+        &mut process,
+        natives,
+        &mut output,
+        &options,
+        observer(watch, &sources),
+    );
     let run = run.map_err(|error| files::cannot("run", path, error))?;
     if let Ok(value) = &run.result {
         show_value(&mut output, value, "()", args);
@@ -89,12 +90,15 @@ pub fn run(path: &Path, args: &RunArgs) -> Result<Outcome, Failure> {
 }
 
 pub fn build(path: &Path, output: &Path) -> Result<(), Failure> {
-    if files::extension(output) != "qbc" {
-        return Err(files::cannot(
-            "write",
-            output,
-            "a Quorlin program is built into a `.qbc` file",
-        ));
-    }
+    require_extension(output, "Quorlin", "qbc")?;
     files::write(output, &load(path)?.0.to_bytes())
+}
+
+/// Shows the program to `watcher`, which lets none of it run.
+pub fn visit(path: &Path, watcher: &mut dyn Watcher) -> Result<(), Failure> {
+    let (program, sources) = load(path)?;
+    let (world, natives) = (&mut Process::new(path, &[]), &mut Natives::default());
+    let observer = observer(Some(watcher), &sources);
+    let run = program.run_observed(world, natives, &mut io::sink(), &Options::default(), observer);
+    run.map(drop).map_err(|error| files::cannot("load", path, error))
 }

@@ -3,6 +3,7 @@
 //! Each of those runs its program, and calls [`Session::pause`] whenever it stops. The session
 //! then takes commands until one sets the program going again.
 
+mod bytecode;
 mod commands;
 pub mod machine;
 mod prompt;
@@ -31,7 +32,8 @@ const NOT_STARTED: &str =
 
 pub fn debug(args: &DebugArgs) -> Result<Outcome, Failure> {
     let mut session = Session::new(args.commands.as_deref())?;
-    machine::debug(&args.run, &mut session)
+    let debug = if args.run.is_for_interpreter() { bytecode::debug } else { machine::debug };
+    debug(&args.run, &mut session)
 }
 
 /// Text to show, or why a command cannot be carried out.

@@ -1,5 +1,6 @@
 //! `quinix profile`: where a run's cycles or instructions went.
 
+mod bytecode;
 mod flame;
 mod table;
 mod tally;
@@ -31,7 +32,8 @@ pub fn profile(args: &ProfileArgs) -> Result<Outcome, Failure> {
     if let Some(path) = &args.flame_graph {
         files::refuse_to_replace_input(path, &args.run.files_in_use())?;
     }
-    let (outcome, tally, sources) = on_machine(&args.run)?;
+    let run = if args.run.is_for_interpreter() { bytecode::profile } else { on_machine };
+    let (outcome, tally, sources) = run(&args.run)?;
     let table = table::render(&tally, &sources, args.top);
     match args.run.report {
         // If standard error is closed, there is nowhere left to say so.

@@ -32,6 +32,7 @@ mod rom;
 mod run;
 mod verify;
 
+pub use quinix_interp::file::FileError;
 pub use quinix_interp::{Error, Options, Stats};
-pub use rom::{FileError, Program};
+pub use rom::Program;
 pub use run::{Button, Capability, Console, Ending, Screen, Settings, TrapCode};

@@ -138,7 +138,7 @@ fn a_cut_rom_is_rejected_and_a_damaged_one_runs_safely() {
 #[test]
 fn a_huge_count_is_not_believed() {
     let error = Program::from_bytes(b"PBC\0\x01\0\0\0\0\0\xFF\xFF\xFF\xFF").unwrap_err();
-    assert_eq!(error.to_string(), "at byte 14: the file ends early");
+    assert_eq!(error.to_string(), "at byte 14: the data ends early");
 }
 
 #[test]

@@ -24,7 +24,8 @@ mod scalar;
 mod source;
 
 pub use num_bigint::BigInt;
-pub use qbc::{FileError, Program};
+pub use qbc::Program;
+pub use quinix_interp::file::FileError;
 pub use quinix_interp::{Error, Options, Stats};
 pub use run::{Datum, Natives, Run};
 

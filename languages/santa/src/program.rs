@@ -7,6 +7,7 @@ use crate::values::print::printed_form;
 use crate::{SyntaxError, World, syntax};
 use quinix_diagnostics::{FileId, Sources};
 use quinix_interp::module::FunctionId;
+use quinix_interp::observe::Observer;
 use quinix_interp::{Loaded, Options, Result, Stats, Value};
 use std::time::{Duration, Instant};
 
@@ -125,6 +126,19 @@ impl<'a> Run<'a> {
     pub fn new(program: &'a Program, world: &'a mut dyn World, options: &Options) -> Result<Self> {
         let mut vm = Vm::new(Host::new(world), options)?;
         let loaded = vm.load(&program.0.module)?;
+        Ok(Self { program, vm, loaded })
+    }
+
+    /// As [`Run::new`]. The observer's steps are the operations of [`Program::listing`].
+    pub fn observed(
+        program: &'a Program,
+        world: &'a mut dyn World,
+        options: &Options,
+        observer: &'a mut dyn Observer,
+    ) -> Result<Self> {
+        let mut vm = Vm::new(Host::new(world), options)?;
+        vm.observe(observer);
+        let loaded = vm.load(&program.0.module.with_steps::<Santa>())?;
         Ok(Self { program, vm, loaded })
     }
 

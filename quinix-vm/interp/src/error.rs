@@ -25,6 +25,8 @@ pub enum ErrorKind {
     Suspend,
     /// The run has reached [`Options::max_steps`](crate::Options::max_steps).
     StepLimit,
+    /// The [observer](crate::observe) has ended the run.
+    Cancelled,
 }
 
 /// A call that was active when an error arose.
@@ -50,13 +52,21 @@ struct Details {
     message: String,
     trace: Vec<TraceEntry>,
     untraced_calls: usize,
+    is_news: bool,
 }
 
 impl Error {
     #[cold]
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         let message = message.into();
-        Self(Box::new(Details { kind, code: None, message, trace: Vec::new(), untraced_calls: 0 }))
+        Self(Box::new(Details {
+            kind,
+            code: None,
+            message,
+            trace: Vec::new(),
+            untraced_calls: 0,
+            is_news: true,
+        }))
     }
 
     #[cold]
@@ -106,6 +116,11 @@ impl Error {
             lines.push(format!("and {} more calls", self.0.untraced_calls));
         }
         if lines.is_empty() { diagnostic } else { diagnostic.note(lines.join("\n")) }
+    }
+
+    /// True the first time that it is asked.
+    pub(crate) fn is_news(&mut self) -> bool {
+        std::mem::take(&mut self.0.is_news)
     }
 
     /// Adds the next call outwards.

@@ -1,6 +1,7 @@
 //! What a language brings to the interpreter.
 
 use crate::module::{Arithmetic, Comparison, Constant, Numeric};
+use crate::observe::Key;
 use crate::{Error, Memory, Result, Value, Vm};
 use smallvec::SmallVec;
 
@@ -71,6 +72,22 @@ pub trait Language: Sized + 'static {
     /// error again if no program may catch it.
     fn catch(_vm: &mut Vm<Self>, error: Error) -> Result<Value> {
         Err(error)
+    }
+
+    /// Whether the program will go on after an error, so that an observer need not hear of it.
+    /// `has_handler` says that some active call has one.
+    fn will_catch(_vm: &Vm<Self>, _error: &Error, has_handler: bool) -> bool {
+        has_handler
+    }
+
+    /// A value as a debugger shows it. This must neither run the program's code nor collect.
+    fn show(vm: &mut Vm<Self>, value: Value) -> String {
+        format!("<{}>", Self::describe(&vm.memory, value))
+    }
+
+    /// A field or an element, for a debugger. The same holds for this.
+    fn part(_vm: &mut Vm<Self>, _value: Value, _key: Key) -> Option<Value> {
+        None
     }
 
     /// Applies an operator to operands that the interpreter has no rule for.

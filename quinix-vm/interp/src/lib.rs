@@ -31,11 +31,13 @@
 #![deny(unsafe_code)]
 
 mod error;
+pub mod file;
 mod language;
 mod listing;
 mod locals;
 mod memory;
 pub mod module;
+pub mod observe;
 mod register;
 mod value;
 mod verify;

@@ -36,7 +36,7 @@ impl Module {
         text
     }
 
-    fn op_text<L: Language>(&self, op: Op) -> String {
+    pub(crate) fn op_text<L: Language>(&self, op: Op) -> String {
         let constant = |id: ConstantId| constant_text::<L>(&self.constants[id.0 as usize]);
         let function = |id: u32| format!("{id} ({})", self.functions[id as usize].name);
         let numeric = |numeric| match numeric {
@@ -86,6 +86,7 @@ impl Module {
             Op::TailCallTo(id) => format!("tail_call_to {}", function(id.0)),
             Op::Catch(Some(label)) => format!("catch L{}", label.0),
             Op::Catch(None) => "catch nothing".into(),
+            Op::Step => "step".into(),
             Op::Spend(cost, label) => format!("spend {cost}, L{}", label.0),
         }
     }

@@ -3,6 +3,7 @@
 //! Each call has its own locals, of which the arguments are the first, and its own operand stack.
 //! A further local holds an unspecified value until it is set: see [`Function::start_locals_as`].
 
+use crate::observe::{Step, Variable};
 use quinix_diagnostics::Span;
 
 /// A whole program, or one more piece of a program that is already loaded.
@@ -10,7 +11,8 @@ use quinix_diagnostics::Span;
 #[non_exhaustive]
 pub struct Module {
     pub constants: Vec<Constant>,
-    /// The names of the globals. All modules of one [`Vm`](crate::Vm) share the numbering.
+    /// The names of the globals. All modules of one [`Vm`](crate::Vm) share the numbering. A debugger
+    /// leaves out one whose name is empty.
     pub globals: Vec<String>,
     pub functions: Vec<Function>,
     /// For each [`Op::NewRecord`], the names of the fields to make room for.
@@ -86,6 +88,10 @@ pub struct Function {
     pub file: Option<String>,
     /// The program's author did not write it, so stack traces leave it out.
     pub is_hidden: bool,
+    /// What each [`Op::Step`] stands for, in order.
+    pub steps: Vec<Step>,
+    /// For a debugger. Of two with one name, the later hides the earlier.
+    pub variables: Vec<Variable>,
 }
 
 impl Function {
@@ -99,6 +105,8 @@ impl Function {
             code: Vec::new(),
             file: None,
             is_hidden: false,
+            steps: Vec::new(),
+            variables: Vec::new(),
         }
     }
 
@@ -343,6 +351,8 @@ pub enum Op {
     Catch(Option<Label>),
     /// Takes so much from [`Vm::budget`](crate::Vm::budget), or if less is left, jumps instead.
     Spend(u32, Label),
+    /// Calls the [observer](crate::observe), if there is one. [`Function::step`] adds it.
+    Step,
 }
 
 impl Op {

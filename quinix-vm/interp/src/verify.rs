@@ -6,7 +6,7 @@
 //! - the locals and the deepest stack fit the registers of one frame.
 
 use crate::Language;
-use crate::module::{Constant, ConstantId, Function, FunctionId, Label, Module, Op};
+use crate::module::{Constant, ConstantId, Function, FunctionId, Label, Module, Numeric, Op};
 use crate::register::MAX_FRAME;
 use std::fmt;
 
@@ -43,6 +43,9 @@ pub struct Heights {
 pub fn verify<L: Language>(module: &Module, function: &Function) -> Result<Heights, VerifyError> {
     if function.locals < function.parameters {
         return Err(VerifyError::new(function, None, "it has fewer locals than parameters"));
+    }
+    if function.code.iter().filter(|(op, _)| *op == Op::Step).count() != function.steps.len() {
+        return Err(VerifyError::new(function, None, "its steps and their descriptions differ"));
     }
     for (position, &(op, _)) in function.code.iter().enumerate() {
         check_operands::<L>(module, function, op)
@@ -90,7 +93,10 @@ fn check_operands<L: Language>(
         Op::Arithmetic(numeric, _) | Op::Compare(numeric, _) => {
             require(L::NUMERICS.contains(&numeric), "the language has no such numbers")
         }
-        Op::RequireInt { bits, .. } => require(bits > 0, "an integer has no bits"),
+        Op::RequireInt { bits, .. } => require(
+            bits > 0 && L::NUMERICS.contains(&Numeric::Exact),
+            "the language has no such integers",
+        ),
         Op::Closure(id) => require(callee(id)?.parameters > 0, "the function takes no closure"),
         Op::CallNative(id, count) => {
             let native = L::NATIVES.get(usize::from(id.0)).ok_or("no such native function")?;
@@ -105,7 +111,7 @@ fn check_operands<L: Language>(
 fn stack_effect(module: &Module, op: Op) -> Option<(u32, u32)> {
     let callee = |id: FunctionId| module.functions.get(id.0 as usize);
     Some(match op {
-        Op::Label(_) | Op::Jump(_) | Op::Return | Op::Catch(_) | Op::Spend(..) => (0, 0),
+        Op::Label(_) | Op::Jump(_) | Op::Return | Op::Catch(_) | Op::Spend(..) | Op::Step => (0, 0),
         Op::Constant(_) | Op::NewRecord(_) => (0, 1),
         Op::GetLocal(_) | Op::GetGlobal(_) | Op::GetCapture(_) => (0, 1),
         Op::Pop | Op::SetLocal(_) | Op::SetGlobal(_) | Op::JumpIf(..) => (1, 0),

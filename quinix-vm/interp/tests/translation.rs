@@ -47,6 +47,7 @@ fn apply(op: Op, a: Value, b: Value) -> Value {
     match op {
         Op::Arithmetic(numeric, operator) => match numeric {
             Numeric::Int => ints.and_then(|(a, b)| Value::int(operator.on_ints(a, b)?)),
+            Numeric::Exact => ints.and_then(|(a, b)| Value::int(operator.exactly(a, b)?)),
             _ => floats.map(|(a, b)| Value::float(operator.on_floats(a, b))),
         }
         .unwrap_or_else(|| fallback(Operator::Arithmetic(operator), a, b)),
@@ -55,7 +56,7 @@ fn apply(op: Op, a: Value, b: Value) -> Value {
             ((a == b || numeric == Numeric::Float && same_float) == (comparison == Equal)).into()
         }
         Op::Compare(numeric, comparison) => match numeric {
-            Numeric::Int => ints.map(|(a, b)| comparison.holds(a.cmp(&b))),
+            Numeric::Int | Numeric::Exact => ints.map(|(a, b)| comparison.holds(a.cmp(&b))),
             _ => floats.map(|(a, b)| a.partial_cmp(&b).is_some_and(|it| comparison.holds(it))),
         }
         .map_or_else(|| fallback(Operator::Compare(comparison), a, b), Value::from),
@@ -75,6 +76,7 @@ fn simulate(module: &Module, function: &Function) -> Vec<Value> {
             Op::Constant(id) => stack.push(module.constants[id.0 as usize].as_immediate().unwrap()),
             Op::Pop => stack.truncate(top),
             Op::Dup => stack.push(stack[top]),
+            Op::Pick(depth) => stack.push(stack[top - depth as usize]),
             Op::Swap => stack.swap(top, top - 1),
             Op::GetLocal(local) => stack.push(locals[local as usize]),
             Op::SetLocal(local) => locals[local as usize] = stack.pop().unwrap(),
@@ -97,7 +99,11 @@ fn simulate(module: &Module, function: &Function) -> Vec<Value> {
 fn build(choices: &[(u8, u8)], numeric: Numeric) -> (Module, Function) {
     let mut module = Module::default();
     let number = |it: i32| {
-        if numeric == Numeric::Int { Constant::Int(it.into()) } else { Constant::Float(it.into()) }
+        if numeric != Numeric::Float {
+            Constant::Int(it.into())
+        } else {
+            Constant::Float(it.into())
+        }
     };
     module.constants = NUMBERS.map(number).into_iter().chain([Constant::Nil]).collect();
     let mut function = Function::new("random", 0);
@@ -112,6 +118,7 @@ fn build(choices: &[(u8, u8)], numeric: Numeric) -> (Module, Function) {
             0 | 1 => (vec![Op::Constant(ConstantId(detail as u32 % 7))], 0, 1),
             2..=4 => (vec![Op::GetLocal(local)], 0, 1),
             5 | 6 => (vec![Op::SetLocal(local)], 1, 0),
+            7 if local > 0 => (vec![Op::Pick(local)], local as usize + 1, local as usize + 2),
             7 => (vec![Op::Dup], 1, 2),
             8 => (vec![Op::Swap], 2, 2),
             9 => (vec![RECORD, Op::Pop], 1, 0),
@@ -166,7 +173,7 @@ proptest! {
     #[test]
     fn register_code_does_what_the_stack_code_says(
         choices in prop::collection::vec((0..15u8, any::<u8>()), 0..80),
-        numeric in prop::sample::select(vec![Numeric::Int, Numeric::Float]),
+        numeric in prop::sample::select(vec![Numeric::Int, Numeric::Exact, Numeric::Float]),
     ) {
         let (mut module, function) = build(&choices, numeric);
         let expected = simulate(&module, &function);

@@ -7,12 +7,12 @@ pub mod repl;
 mod runner;
 mod text;
 
-use super::{HeapFlags, Output, conclude, ended, show_value};
+use super::{HeapFlags, Output, Watch, Watcher, conclude, ended, observer, show_value};
 use crate::args::RunArgs;
 use crate::files;
 use crate::outcome::{Failure, Outcome, Status};
 use quinix_diagnostics::Sources;
-use quinix_santa::{Program, Run};
+use quinix_santa::{Options, Program, Run};
 use read::Reader;
 use runner::{Finished, Tested};
 use serde_json::Value;
@@ -40,11 +40,14 @@ pub fn load(path: &Path) -> Result<(Program, Sources), Failure> {
     }
 }
 
-pub fn run(path: &Path, args: &RunArgs) -> Result<Outcome, Failure> {
+pub fn run(path: &Path, args: &RunArgs, watch: Watch) -> Result<Outcome, Failure> {
     let (program, sources) = load(path)?;
     let output = RefCell::new(Output::new());
     let mut console = Console { output: &output, reader: Reader::beside(Some(path)) };
-    let run = Run::new(&program, &mut console, &args.bytecode.options());
+    let run = match observer(watch, &sources) {
+        Some(observer) => Run::observed(&program, &mut console, &args.bytecode.options(), observer),
+        None => Run::new(&program, &mut console, &args.bytecode.options()),
+    };
     let mut run = run.map_err(|error| files::cannot("run", path, error))?;
     let finished = runner::solve(&program, &mut run, |part, answer| {
         if args.report.is_none() {
@@ -89,4 +92,14 @@ pub fn test(args: &TestArgs) -> Result<ExitCode, Failure> {
     let result = tests.map(|tests| output.line(&text::summary(&tests))).map(|()| Value::Null);
     let has_ended = conclude(ended(result, &sources), None, output).status == Status::Ok;
     Ok(if passed && has_ended { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}
+
+/// Shows the program to `watcher`, which lets none of it run.
+pub fn visit(path: &Path, watcher: &mut dyn Watcher) -> Result<(), Failure> {
+    let (program, sources) = load(path)?;
+    watcher.begin(&sources);
+    let world = &mut Vec::new();
+    Run::observed(&program, world, &Options::default(), watcher)
+        .map(drop)
+        .map_err(|error| files::cannot("load", path, error))
 }

@@ -1,5 +1,6 @@
 //! End-to-end tests of the interpreter's languages.
 
+mod inspect;
 mod prometeu;
 mod quorlin;
 

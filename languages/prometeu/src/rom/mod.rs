@@ -3,8 +3,6 @@
 mod file;
 mod listing;
 
-pub use file::FileError;
-
 use crate::isa::{Immediate, Instruction};
 use quinix_diagnostics::Span;
 

@@ -1,11 +1,13 @@
 //! The interface for a host: one frame at a time.
 
+use super::lower::Watch;
 use super::scheduler::{Scheduler, Task};
 use super::syscalls::TICKS_PER_SECOND;
 use super::{Capability, Host, Screen, TrapCode, Vm, lower, values};
 use crate::Program;
 use quinix_interp::module::FunctionId;
-use quinix_interp::{Error, Options, Result, Resumed, Root, Stats, Value};
+use quinix_interp::observe::Observer;
+use quinix_interp::{Error, ErrorKind, Options, Result, Resumed, Root, Stats, Value};
 use std::io::{BufReader, Read, Write};
 
 const LONGEST_SIDE: u32 = 16_384;
@@ -85,6 +87,18 @@ impl<'a> Console<'a> {
         input: impl Read + 'a,
         output: impl Write + 'a,
     ) -> Result<Self> {
+        Self::observed(program, settings, input, output, None)
+    }
+
+    /// As [`Console::new`]. An observer's steps are the ROM's instructions, and if it ends the run,
+    /// that is [`Ending::Halted`].
+    pub fn observed(
+        program: &Program,
+        settings: &Settings,
+        input: impl Read + 'a,
+        output: impl Write + 'a,
+        observer: Option<&'a mut (dyn Observer + '_)>,
+    ) -> Result<Self> {
         if settings.display.0.max(settings.display.1) > LONGEST_SIDE {
             return Err(Error::fault(format!("a side of the screen is limited to {LONGEST_SIDE}")));
         }
@@ -103,7 +117,13 @@ impl<'a> Console<'a> {
             boxed_numbers: 0,
         };
         let mut vm = Vm::new(host, &settings.heap)?;
-        let module = lower::program(program, settings.counts_instructions);
+        let watch = match observer {
+            Some(_) => Watch::Steps { counts: settings.counts_instructions },
+            None if settings.counts_instructions => Watch::Blocks,
+            None => Watch::Nothing,
+        };
+        observer.into_iter().for_each(|observer| vm.observe(observer));
+        let module = lower::program(program, watch);
         let loaded = vm.load(&module)?;
         vm.host.module = Some(loaded);
         (0..module.globals.len() as u32).for_each(|global| vm.set_global(global, Value::NIL));
@@ -182,6 +202,7 @@ impl<'a> Console<'a> {
 fn ending_of(error: Error) -> Ending {
     match TrapCode::of(&error) {
         Some(code) => Ending::Trap(code, error),
+        None if error.kind() == ErrorKind::Cancelled => Ending::Halted,
         None => Ending::Panic(error.to_string()),
     }
 }

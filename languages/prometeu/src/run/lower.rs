@@ -11,14 +11,29 @@ use crate::isa::{Instruction, Opcode};
 use crate::rom::{self, Body, Program};
 use quinix_interp::module::{Arithmetic, Comparison, Constant, ConstantId, Function, FunctionId};
 use quinix_interp::module::{Label, Module, Numeric, Op, Origin};
+use quinix_interp::observe::{Place, Variable};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::ops::Range;
 
-pub fn program(program: &Program, counts_instructions: bool) -> Module {
+/// What the code keeps track of.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Watch {
+    Nothing,
+    /// The budget.
+    Blocks,
+    /// Each instruction for an observer, and perhaps the budget.
+    Steps {
+        counts: bool,
+    },
+}
+
+pub fn program(program: &Program, watch: Watch) -> Module {
     let rom = &program.rom;
     let closure_bodies = rom.functions.iter().filter(|it| it.captures.is_some());
     let mut unit = Unit {
         program,
+        watch,
+        function_names: program.function_names(),
         module: Module::default(),
         constants: FxHashMap::default(),
         pool: Vec::new(),
@@ -29,7 +44,7 @@ pub fn program(program: &Program, counts_instructions: bool) -> Module {
     unit.module.globals.extend((0..rom.globals).map(|global| format!("global{global}")));
     unit.module.globals.extend((1..u8::MAX).map(|_| String::new()));
     for (source, body) in rom.functions.iter().zip(&program.bodies) {
-        let function = Lowering::new(&mut unit, source, body).lower(counts_instructions);
+        let function = Lowering::new(&mut unit, source, body).lower();
         unit.module.add_function(function);
     }
     unit.module
@@ -40,6 +55,8 @@ const FALSE: ConstantId = ConstantId(1);
 
 struct Unit<'a> {
     program: &'a Program,
+    watch: Watch,
+    function_names: Vec<String>,
     module: Module,
     constants: FxHashMap<rom::Constant, ConstantId>,
     /// The module's constant for each of the ROM's.
@@ -84,22 +101,42 @@ impl<'u, 'a> Lowering<'u, 'a> {
         Self { unit, source, body, out, origin: Origin::Unknown, locals: FxHashMap::default() }
     }
 
-    fn lower(mut self, counts_instructions: bool) -> Function {
+    fn lower(mut self) -> Function {
         let (is_target, mut copies) = (self.body.jump_targets(), Vec::new());
         for block in self.blocks(&is_target) {
-            if is_target[block.start] || counts_instructions {
-                self.push(&[Op::Label(Label(block.start as u32))]);
+            let start = Label(block.start as u32);
+            match self.unit.watch {
+                Watch::Steps { counts: true } => self.careful_copy(start, block),
+                Watch::Blocks => {
+                    let copy = self.out.new_label();
+                    self.push(&[Op::Label(start), Op::Spend(block.len() as u32, copy)]);
+                    copies.push((copy, block.clone()));
+                    block.for_each(|index| self.instruction(index));
+                }
+                _ => {
+                    self.push(is_target[block.start].then_some(Op::Label(start)).as_slice());
+                    block.for_each(|index| self.instruction(index));
+                }
             }
-            if counts_instructions {
-                let copy = self.out.new_label();
-                self.push(&[Op::Spend(block.len() as u32, copy)]);
-                copies.push((copy, block.clone()));
-            }
-            block.for_each(|index| self.instruction(index));
         }
         copies.into_iter().for_each(|(label, block)| self.careful_copy(label, block));
         self.out.start_locals_as(NULL);
+        if let Watch::Steps { .. } = self.unit.watch {
+            self.out.variables = self.variables();
+        }
         self.out
+    }
+
+    /// Each is called after its number.
+    fn variables(&self) -> Vec<Variable> {
+        let mut locals: Vec<(u32, u32)> = (0..self.out.parameters).map(|it| (it, it)).collect();
+        locals.extend(self.locals.iter().map(|(&named, &local)| (named, local)));
+        locals.sort_unstable();
+        let captures =
+            (0..self.out.captures).map(|at| (format!("capture{at}"), Place::Capture(at)));
+        let locals =
+            locals.into_iter().map(|(it, local)| (format!("local{it}"), Place::Local(local)));
+        captures.chain(locals).map(|(name, place)| Variable::new(name, place)).collect()
     }
 
     /// Those that can be reached.
@@ -156,6 +193,11 @@ impl<'u, 'a> Lowering<'u, 'a> {
         let (instruction, rom) = (self.body.instructions[index], &self.unit.program.rom);
         let span = rom.span(self.source, instruction.offset);
         self.origin = span.map_or(Origin::Offset(instruction.offset), Origin::Source);
+        if let Watch::Steps { .. } = self.unit.watch {
+            let text = self.unit.program.instruction_text(instruction, &self.unit.function_names);
+            let step = self.out.step(instruction.offset, text, self.origin);
+            step.is_breakpoint = instruction.opcode == Opcode::Breakpoint;
+        }
         let operand = instruction.immediates[0];
         let target = Label(self.body.target(index).unwrap_or_default() as u32);
         let wrapping = |operator| Op::Arithmetic(Numeric::Int, operator);

@@ -20,6 +20,7 @@ pub use syscalls::{Capability, Syscall};
 pub use trap::TrapCode;
 
 use quinix_interp::module::{Constant, Numeric};
+use quinix_interp::observe::Key;
 use quinix_interp::{Call, Kind, Language, Loaded, Memory, Native, Operator, Result, Value};
 use scheduler::Scheduler;
 use std::io::{BufReader, Read, Write};
@@ -67,6 +68,15 @@ impl Language for Prometeu {
 
     fn describe(memory: &Memory, value: Value) -> &'static str {
         values::describe(memory, value)
+    }
+
+    fn show(vm: &mut Vm, value: Value) -> String {
+        values::show(vm, value)
+    }
+
+    fn part(vm: &mut Vm, array: Value, key: Key) -> Option<Value> {
+        let Key::Index(index) = key else { return None };
+        Self::quick_index(&vm.memory, array, Value::int(index)?)
     }
 
     #[inline]

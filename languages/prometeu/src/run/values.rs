@@ -111,3 +111,20 @@ pub fn printed_form(vm: &Vm, value: Value) -> String {
         _ => "<closure>".into(),
     }
 }
+
+/// For a debugger: the printed form with a string in quotes, and then an array's first elements.
+pub fn show(vm: &Vm, value: Value) -> String {
+    const SHOWN: i32 = 20;
+    let brief = |value: Value| match printed_form(vm, value) {
+        text if value.as_atom(STRING).is_some() => format!("{text:?}"),
+        form => form,
+    };
+    if vm.memory.object_of(value, ARRAY).is_none() {
+        return brief(value);
+    }
+    let places = (0..=SHOWN).map_while(|index| arrays::locate(&vm.memory, value, index.into()));
+    let element = |(items, at)| {
+        if at < SHOWN as usize { brief(vm.memory.field(items, at)) } else { "...".into() }
+    };
+    format!("{} [{}]", brief(value), places.map(element).collect::<Vec<_>>().join(", "))
+}

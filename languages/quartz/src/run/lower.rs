@@ -13,11 +13,12 @@ use quinix_interp::module::{
     Arithmetic, Comparison, Constant, ConstantId, Function, FunctionId, Label, Module, Numeric, Op,
     Origin,
 };
+use quinix_interp::observe::{Place, Variable};
 use rustc_hash::FxHashMap;
 
 /// The module, and the function to run.
-pub fn program(program: &Program) -> (Module, FunctionId) {
-    let mut unit = Unit::new(program);
+pub fn program(program: &Program, is_observed: bool) -> (Module, FunctionId) {
+    let mut unit = Unit::new(program, is_observed);
     for (index, function) in program.functions.iter().enumerate() {
         let name = function.name.clone().unwrap_or_else(|| format!("function {index}"));
         let parameters = if function.arguments > MAX_ARGUMENTS { 0 } else { function.arguments };
@@ -39,6 +40,7 @@ pub fn program(program: &Program) -> (Module, FunctionId) {
 
 struct Unit<'a> {
     program: &'a Program,
+    is_observed: bool,
     module: Module,
     /// The module's constant for each of the program's.
     constants: Vec<ConstantId>,
@@ -47,9 +49,9 @@ struct Unit<'a> {
 }
 
 impl<'a> Unit<'a> {
-    fn new(program: &'a Program) -> Self {
+    fn new(program: &'a Program, is_observed: bool) -> Self {
         let (module, texts, globals) = Default::default();
-        let mut unit = Self { program, module, constants: Vec::new(), texts, globals };
+        let mut unit = Self { program, is_observed, module, constants: Vec::new(), texts, globals };
         for constant in &program.constants {
             let id = match constant {
                 zircon::Constant::Number(it) => unit.module.add_constant(Constant::Float(*it)),
@@ -149,6 +151,10 @@ impl<'u, 'a> Lowering<'u, 'a> {
             if is_target[position] {
                 self.emit(Op::Label(Label(position as u32)));
             }
+            if self.unit.is_observed {
+                let text = self.unit.program.instruction_text(instruction);
+                self.function.step(position as u32, text, self.origin);
+            }
             let layout = layouts.get(&position).map_or(&[][..], Vec::as_slice);
             match self.operation(instruction, layout, Label(instruction.operand.min(end))) {
                 Ok(op) => self.instruction(instruction, op, doubtful[position]),
@@ -157,7 +163,28 @@ impl<'u, 'a> Lowering<'u, 'a> {
         }
         self.emit(Op::Label(Label(end)));
         self.leave();
+        if self.unit.is_observed {
+            self.function.variables = self.variables(source);
+        }
         self.function
+    }
+
+    /// A file has no names, so there each slot is called after its number.
+    fn variables(&self, source: &zircon::Function) -> Vec<Variable> {
+        let mut slots: Vec<u32> =
+            (0..self.function.parameters).chain(self.locals.keys().copied()).collect();
+        slots.sort_unstable();
+        let unnamed = slots.into_iter().filter(|_| source.name.is_none());
+        let unnamed =
+            unnamed.map(|slot| zircon::Local { name: format!("local{slot}"), slot, scope: None });
+        let variable = |zircon::Local { name, slot, scope }| {
+            let local =
+                if slot < self.function.parameters { slot } else { *self.locals.get(&slot)? };
+            let mut variable = Variable::new(name, Place::Local(local));
+            variable.scope = scope;
+            Some(variable)
+        };
+        source.locals.iter().cloned().chain(unnamed).filter_map(variable).collect()
     }
 
     /// The operation that does an instruction's work, or why it must fail.

@@ -2,14 +2,16 @@
 //!
 //! Strings are only ever constants, and each text is one constant, so identity is equality.
 
+use super::inspect;
 use quinix_interp::module::{Constant, NativeId, Numeric};
+use quinix_interp::observe::Key;
 use quinix_interp::{Error, Kind, Language, Memory, Native, NativeFn, Object, Result, Value};
 use std::io::Write;
 
 type Vm<'a> = quinix_interp::Vm<'a, Quartz>;
 
 /// Its bytes are its text and then as many of padding as its detail says.
-const STRING: Kind = Kind::raw(0);
+pub const STRING: Kind = Kind::raw(0);
 /// A link of an explicit operand stack: a value, and the link below or nil.
 const LINK: Kind = Kind::traced(0);
 const MAX_ARRAY_LENGTH: i64 = 1 << 28;
@@ -60,6 +62,14 @@ impl Language for Quartz {
         let string = vm.memory.alloc_blank(STRING, (words * 8 - text.len()) as u32, words);
         vm.memory.bytes_mut(string)[..text.len()].copy_from_slice(text.as_bytes());
         Some(string.into())
+    }
+
+    fn show(vm: &mut Vm, value: Value) -> String {
+        inspect::show(&vm.memory, value)
+    }
+
+    fn part(vm: &mut Vm, value: Value, key: Key) -> Option<Value> {
+        inspect::part(&vm.memory, value, key)
     }
 
     fn describe(memory: &Memory, value: Value) -> &'static str {

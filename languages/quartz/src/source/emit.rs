@@ -1,11 +1,14 @@
-//! A syntax tree to Zircon. Names are resolved here, and every mistake in them is reported.
+//! A syntax tree to Zircon. Names are resolved here, and the mistakes in them are reported.
 
 use super::ast::{self, Expr, ExprKind, File, Name, Place, Statement};
+use super::locals::Locals;
 use crate::run::MAX_ARGUMENTS;
 use crate::zircon::{Constant, Function, Instruction, Opcode, Program};
 use quinix_diagnostics::{Diagnostic, Span, nearest};
 use rustc_hash::FxHashMap;
 
+/// After so many errors, more are of no use, and a suggestion for each takes long.
+const MAX_ERRORS: usize = 100;
 const BUILT_INS: [(&str, Opcode); 2] = [("array", Opcode::NewArray), ("len", Opcode::ArrayLength)];
 
 /// Function 0 is the top level. The file's functions follow in order.
@@ -18,6 +21,7 @@ pub fn program(file: &File) -> Result<Program, Vec<Diagnostic>> {
         return Ok(emitter.program);
     }
     emitter.errors.sort_by_key(|error| error.labels[0].span);
+    emitter.errors.truncate(MAX_ERRORS);
     Err(emitter.errors)
 }
 
@@ -40,8 +44,9 @@ struct Emitter<'a> {
     globals: FxHashMap<&'a str, u32>,
     /// The globals below this one are in scope. The top level sees each only after its `var`.
     visible_globals: u32,
-    /// The locals in scope, by slot.
-    locals: Vec<&'a str>,
+    locals: Locals<'a>,
+    /// The furthest end of the text that the function's code comes from.
+    end: u32,
     code: Vec<Instruction>,
 }
 
@@ -93,21 +98,27 @@ impl<'a> Emitter<'a> {
                 self.errors.push(defined_twice("parameter", parameter, first));
             }
         }
-        self.locals = parameters.iter().map(|parameter| parameter.text).collect();
+        parameters.iter().for_each(|parameter| self.locals.declare(parameter.text, None));
         self.block(body);
         self.finish_function(name.text, parameters.len() as u32);
     }
 
     fn finish_function(&mut self, name: &str, arguments: u32) {
         self.code.push(Instruction { opcode: Opcode::Return, operand: 0, span: None });
-        let code = std::mem::take(&mut self.code);
-        self.program.functions.push(Function { name: Some(name.to_owned()), arguments, code });
+        let (code, locals) = (std::mem::take(&mut self.code), std::mem::take(&mut self.locals).all);
+        self.end = 0;
+        self.program.functions.push(Function {
+            name: Some(name.to_owned()),
+            arguments,
+            code,
+            locals,
+        });
     }
 
     fn block(&mut self, statements: &'a [Statement]) {
-        let outer = self.locals.len();
+        let outer = self.locals.count();
         statements.iter().for_each(|statement| self.statement(statement));
-        self.locals.truncate(outer);
+        self.locals.release(outer, self.end);
     }
 
     fn body(&mut self, statement: &'a Statement) {
@@ -118,8 +129,8 @@ impl<'a> Emitter<'a> {
         match statement {
             Statement::Var(name, value) => {
                 self.expr(value);
-                self.emit_with(Opcode::SetLocal, self.locals.len() as u32, name.span);
-                self.locals.push(name.text);
+                self.emit_with(Opcode::SetLocal, self.locals.count(), name.span);
+                self.locals.declare(name.text, Some(name.span.to(value.span)));
             }
             Statement::If(condition, then, otherwise) => {
                 let mut skip = self.branch(condition, false);
@@ -192,8 +203,7 @@ impl<'a> Emitter<'a> {
             }
             // The stores leave nothing, so the value waits in a spare local.
             ExprKind::Assign(place, value) => {
-                let ((opcode, operand), spare) =
-                    (self.place(place, true), self.locals.len() as u32);
+                let ((opcode, operand), spare) = (self.place(place, true), self.locals.count());
                 self.expr(value);
                 self.emit_with(Opcode::SetLocal, spare, span);
                 self.emit_with(Opcode::GetLocal, spare, span);
@@ -245,8 +255,8 @@ impl<'a> Emitter<'a> {
     /// Evaluates the parts of a place, and gives the instruction that reads or writes it.
     fn place(&mut self, place: &'a Place, writes: bool) -> (Opcode, u32) {
         let (get, set, operand) = match place {
-            Place::Variable(name) => match self.locals.iter().rposition(|it| *it == name.text) {
-                Some(local) => (Opcode::GetLocal, Opcode::SetLocal, local as u32),
+            Place::Variable(name) => match self.locals.slot(name.text) {
+                Some(local) => (Opcode::GetLocal, Opcode::SetLocal, local),
                 None => (Opcode::GetGlobal, Opcode::SetGlobal, self.global(*name)),
             },
             Place::Element(parts) => {
@@ -266,13 +276,14 @@ impl<'a> Emitter<'a> {
         let error = Diagnostic::error(format!("cannot find the variable `{}`", name.text));
         let error = match self.globals.get(name.text) {
             Some(&global) if global < self.visible_globals => return global,
+            _ if self.errors.len() >= MAX_ERRORS => return 0,
             Some(_) => error.help("it is declared later"),
             None if self.functions.contains_key(name.text) => {
                 error.help("functions are not values")
             }
             None => error.suggest(nearest(
                 name.text,
-                self.locals.iter().chain(self.globals.keys()).copied(),
+                self.locals.names().chain(self.globals.keys().copied()),
             )),
         };
         self.errors.push(error.at(name.span, ""));
@@ -285,6 +296,7 @@ impl<'a> Emitter<'a> {
         let (opcode, operand, wanted) = match (self.functions.get(name.text), built_in) {
             (Some(&(index, callee)), _) => (Opcode::Call, index, callee.parameters.len()),
             (None, Some(&(_, opcode))) => (opcode, 0, 1),
+            (None, None) if self.errors.len() >= MAX_ERRORS => return,
             (None, None) => {
                 let known = self.functions.keys().copied().chain(BUILT_INS.map(|(text, _)| text));
                 let error = Diagnostic::error(format!("cannot find the function `{}`", name.text));
@@ -335,6 +347,7 @@ impl<'a> Emitter<'a> {
     }
 
     fn emit_with(&mut self, opcode: Opcode, operand: u32, span: Span) {
+        self.end = self.end.max(span.end);
         self.code.push(Instruction { opcode, operand, span: Some(span) });
     }
 

@@ -4,6 +4,7 @@ mod ast;
 mod emit;
 mod fold;
 mod lexer;
+mod locals;
 mod parser;
 
 use crate::Program;

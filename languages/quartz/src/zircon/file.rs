@@ -154,7 +154,12 @@ impl Reader<'_> {
 
     fn function(&mut self) -> Result<Function, FileError> {
         let arguments = i32::from_le_bytes(self.take()?).max(0) as u32;
-        Ok(Function { name: None, arguments, code: self.list(Self::instruction)? })
+        Ok(Function {
+            name: None,
+            arguments,
+            code: self.list(Self::instruction)?,
+            locals: Vec::new(),
+        })
     }
 
     fn instruction(&mut self) -> Result<Instruction, FileError> {

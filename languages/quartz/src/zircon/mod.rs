@@ -110,6 +110,16 @@ pub struct Function {
     pub name: Option<String>,
     pub arguments: u32,
     pub code: Vec<Instruction>,
+    /// Empty unless the function was compiled from source.
+    pub locals: Vec<Local>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Local {
+    pub name: String,
+    pub slot: u32,
+    /// The text in which it is visible, unless it is a parameter.
+    pub scope: Option<Span>,
 }
 
 impl Function {
@@ -142,6 +152,17 @@ impl Program {
         }
     }
 
+    pub(crate) fn instruction_text(&self, instruction: Instruction) -> String {
+        let text = match instruction.opcode.operand() {
+            Operand::None => format!("{:?}", instruction.opcode),
+            _ => format!("{:?} {}", instruction.opcode, instruction.operand),
+        };
+        match self.comment(instruction) {
+            Some(comment) => format!("{text:20} ; {comment}"),
+            None => text,
+        }
+    }
+
     /// What an operand refers to, where that says more than its number.
     fn comment(&self, instruction: Instruction) -> Option<String> {
         let index = instruction.operand as usize;
@@ -165,14 +186,7 @@ impl fmt::Display for Program {
             let name = function.name.as_ref().map_or(String::new(), |name| format!(" {name}"));
             writeln!(f, "{gap}function {index}{name}: arguments {}", function.arguments)?;
             for (position, &instruction) in function.code.iter().enumerate() {
-                let text = match instruction.opcode.operand() {
-                    Operand::None => format!("{:?}", instruction.opcode),
-                    _ => format!("{:?} {}", instruction.opcode, instruction.operand),
-                };
-                match self.comment(instruction) {
-                    Some(comment) => writeln!(f, "{position:5}  {text:20} ; {comment}")?,
-                    None => writeln!(f, "{position:5}  {text}")?,
-                }
+                writeln!(f, "{position:5}  {}", self.instruction_text(instruction))?;
             }
         }
         Ok(())

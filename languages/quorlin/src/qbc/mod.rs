@@ -3,13 +3,12 @@
 //! Jump targets and exception ranges count instructions here, and bytes only in a file.
 
 pub(crate) mod debug;
-mod file;
 mod listing;
 pub(crate) mod optimize;
 pub(crate) mod pools;
+mod read;
 pub(crate) mod verify;
-
-pub use file::FileError;
+mod write;
 
 use debug::DebugInfo;
 use num_bigint::BigInt;
@@ -91,7 +90,6 @@ pub(crate) struct Function {
     pub code: Vec<Instruction>,
     pub handlers: Vec<Handler>,
     /// For compiled source: the text in which each named local is visible.
-    #[expect(dead_code)]
     pub scopes: Vec<(u32, Span)>,
 }
 

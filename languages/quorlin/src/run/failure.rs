@@ -25,13 +25,17 @@ pub fn raise(vm: &mut Vm, message: Value) -> Result<Value> {
     Err(Error::fault(print::printed(vm, &[message], "")?))
 }
 
+pub fn can_be_caught(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::Fault | ErrorKind::CallDepth)
+}
+
 /// The message that a program sees when it catches `error`, if it may.
 pub fn catch(vm: &mut Vm, error: Error) -> Result<Value> {
-    match (error.kind(), error.code()) {
-        (ErrorKind::CallDepth, _) => text::new_text(vm, "limit"),
-        (ErrorKind::Fault, Some(code)) => text::new_text(vm, code),
-        (ErrorKind::Fault, None) => text::new_text(vm, &error.to_string()),
-        _ => Err(error),
+    match error.code() {
+        _ if !can_be_caught(&error) => Err(error),
+        _ if error.kind() == ErrorKind::CallDepth => text::new_text(vm, "limit"),
+        Some(code) => text::new_text(vm, code),
+        None => text::new_text(vm, &error.to_string()),
     }
 }
 

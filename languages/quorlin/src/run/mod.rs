@@ -6,6 +6,7 @@ mod collections;
 mod contracts;
 mod failure;
 mod foreign;
+mod inspect;
 mod instructions;
 mod library;
 mod lower;
@@ -31,6 +32,7 @@ use failure::{at_least, exactly, fail, raise, wrong_arguments, wrong_type};
 use foreign::Registry;
 use objects::{Method, Shape};
 use quinix_interp::module::{Comparison, Constant, Numeric};
+use quinix_interp::observe::{Key, Observer};
 use quinix_interp::{Call, Error, ErrorKind, Language, Memory, Native, Operator, Options};
 use quinix_interp::{Result, Stats, Value};
 use rustc_hash::FxHashMap;
@@ -68,7 +70,20 @@ impl Program {
         output: &mut dyn Write,
         options: &Options,
     ) -> Result<Run> {
-        let (module, entry) = lower::program(self, natives).map_err(Error::fault)?;
+        self.run_observed(world, natives, output, options, None)
+    }
+
+    /// As [`Program::run_with`]. An observer's steps are the instructions of `.qbc`.
+    pub fn run_observed(
+        &self,
+        world: &mut dyn World,
+        natives: &mut Natives,
+        output: &mut dyn Write,
+        options: &Options,
+        observer: Option<&mut dyn Observer>,
+    ) -> Result<Run> {
+        let (module, entry) =
+            lower::program(self, natives, observer.is_some()).map_err(Error::fault)?;
         let mut symbols = Symbols::new();
         let host = Host {
             world,
@@ -83,6 +98,7 @@ impl Program {
             words_outside_heap: 0,
         };
         let mut vm = Vm::new(host, options)?;
+        observer.into_iter().for_each(|observer| vm.observe(observer));
         let loaded = vm.load(&module)?;
         let result = vm.run(loaded, entry).and_then(|text| text::owned_text(&vm, text));
         Ok(Run { result, stats: vm.memory.stats() })
@@ -153,6 +169,18 @@ impl Language for Quorlin {
 
     fn catch(vm: &mut Vm, error: Error) -> Result<Value> {
         failure::catch(vm, error)
+    }
+
+    fn will_catch(vm: &Vm, error: &Error, has_handler: bool) -> bool {
+        failure::can_be_caught(error) && (has_handler || vm.host.chain.is_in_transaction())
+    }
+
+    fn show(vm: &mut Vm, value: Value) -> String {
+        print::plain(vm, value)
+    }
+
+    fn part(vm: &mut Vm, value: Value, key: Key) -> Option<Value> {
+        inspect::part(vm, value, key)
     }
 
     fn operate(vm: &mut Vm, operator: Operator, a: Value, b: Value) -> Result<Value> {

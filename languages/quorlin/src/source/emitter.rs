@@ -228,8 +228,10 @@ impl<'a> Emitter<'a> {
             }
         }
         work(self);
-        self.origin = heading;
+        // The end belongs to no line, as the last may not have run; unless it is all that there is.
+        self.origin = if self.here() == 0 { heading } else { Origin::Unknown };
         self.op(Opcode::Return);
+        self.origin = heading;
 
         let body = std::mem::replace(&mut self.body, self.outer.pop().unwrap_or_default());
         let Body { mut variables, captures, function, .. } = body;

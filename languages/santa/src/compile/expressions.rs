@@ -45,10 +45,10 @@ impl Compiler<'_> {
 
     pub(super) fn expr(&mut self, expr: &Expr, usage: Use) {
         self.at(expr.span, |this| match &expr.kind {
-            ExprKind::Block(statements) => {
+            ExprKind::Block(statements) => this.scoped(expr.span, |this| {
                 this.make_cells(statements);
                 this.statements(statements, usage);
-            }
+            }),
             ExprKind::If(parts) => this.conditional(parts, usage),
             ExprKind::Match(subject, arms) => this.matching(subject, arms, usage),
             ExprKind::Call(call) => this.call(call, usage),

@@ -42,8 +42,8 @@ pub struct Test {
 pub fn file(file: &File, globals: &mut Globals) -> Unit {
     let names = &resolve::file(file, globals);
     let (module, frame) = (Module::default(), Frame::new("the top level", 0));
-    let mut compiler =
-        Compiler { names, module, texts: FxHashMap::default(), frame, origin: Origin::Unknown };
+    let (texts, spellings) = Default::default();
+    let mut compiler = Compiler { names, module, texts, spellings, frame, origin: Origin::Unknown };
 
     // A script that ends in a `let` has no value.
     if let Some(Statement::Let(_)) = file.statements.last() {
@@ -84,12 +84,14 @@ struct Frame {
     own: Option<(VariableId, Label)>,
     /// Whether an enclosing expression may have operands on the stack.
     has_operands: bool,
+    /// The text of the innermost block or arm.
+    scope: Option<Span>,
 }
 
 impl Frame {
     fn new(name: &str, parameters: usize) -> Self {
         let (function, locals) = (Function::new(name, parameters as u32), FxHashMap::default());
-        Self { function, locals, captures: Vec::new(), own: None, has_operands: false }
+        Self { function, locals, captures: Vec::new(), own: None, has_operands: false, scope: None }
     }
 }
 
@@ -98,6 +100,8 @@ struct Compiler<'n> {
     module: Module,
     /// Equal strings are one constant, so that comparing them is quick.
     texts: FxHashMap<String, ConstantId>,
+    /// The name of each variable that has been used.
+    spellings: FxHashMap<VariableId, String>,
     frame: Frame,
     origin: Origin,
 }
@@ -121,6 +125,13 @@ impl Compiler<'_> {
         let outer = std::mem::replace(&mut self.frame, frame);
         compile(self);
         std::mem::replace(&mut self.frame, outer)
+    }
+
+    /// The variables that `compile` binds are visible to the end of `span`.
+    fn scoped(&mut self, span: Span, compile: impl FnOnce(&mut Self)) {
+        let outer = self.frame.scope.replace(span);
+        compile(self);
+        self.frame.scope = outer;
     }
 
     /// Does with the value on the stack what `usage` says.

@@ -73,12 +73,13 @@ impl Compiler<'_> {
         for Arm { pattern, guard, body } in arms {
             let next = self.new_label();
             self.emit(Op::GetLocal(subject));
-            if let Pattern::Name(name) = pattern {
-                self.jump_if_is(Constant::Nil, true, next);
-                self.bind_to_local(*name, subject);
-            } else {
-                self.test(pattern, next);
-            }
+            self.scoped(body.span, |this| match pattern {
+                Pattern::Name(name) => {
+                    this.jump_if_is(Constant::Nil, true, next);
+                    this.bind_to_local(*name, subject);
+                }
+                _ => this.test(pattern, next),
+            });
             if let Some(guard) = guard {
                 self.branch(guard, false, next);
             }

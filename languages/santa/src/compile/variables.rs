@@ -4,14 +4,39 @@ use super::resolve::{self, Meaning, Target, VariableId};
 use super::{Compiler, Frame, Use};
 use crate::syntax::ast::{ExprKind, Lambda, Let, Name, Pattern, Statement};
 use quinix_interp::module::{Comparison, Constant, Label, Numeric, Op};
+use quinix_interp::observe::{Place, Variable};
 
 impl<'n> Compiler<'n> {
     pub(super) fn meaning(&self, name: Name) -> &'n Meaning {
         &self.names.uses[&name.span]
     }
 
+    /// Notes the name of each variable that it may mean, for a closure that captures one.
+    fn spell(&mut self, name: Name) {
+        let Meaning { early, target, .. } = self.meaning(name);
+        let last = if let Target::Variable(variable) = target { Some(variable) } else { None };
+        for &variable in early.iter().chain(last) {
+            self.spellings.entry(variable).or_insert_with(|| name.text.to_owned());
+        }
+    }
+
+    /// Gives a variable of this function its local, and tells a debugger.
+    fn place(&mut self, name: Name, variable: VariableId, local: u32) {
+        self.frame.locals.insert(variable, local);
+        let mut described = self.described(name.text, variable, Place::Local(local));
+        described.scope = self.frame.scope.map(|scope| name.span.to(scope));
+        self.frame.function.variables.push(described);
+    }
+
+    fn described(&self, name: &str, variable: VariableId, place: Place) -> Variable {
+        let mut described = Variable::new(name, place);
+        described.is_in_cell = self.names.variable(variable).needs_cell;
+        described
+    }
+
     /// `→ v`
     pub(super) fn read(&mut self, name: Name) {
+        self.spell(name);
         let Meaning { early, target, .. } = self.meaning(name);
         let mut ends = Vec::new();
         for &variable in early {
@@ -34,6 +59,7 @@ impl<'n> Compiler<'n> {
 
     /// `v →`
     pub(super) fn assign(&mut self, name: Name) {
+        self.spell(name);
         let Meaning { early, target, target_is_mutable, .. } = self.meaning(name);
         let mut ends = Vec::new();
         for &variable in early {
@@ -52,7 +78,7 @@ impl<'n> Compiler<'n> {
 
     fn assign_to(&mut self, name: Name, target: &Target, is_mutable: bool) {
         if is_mutable {
-            return self.write(target);
+            return self.write(name, target);
         }
         self.emit(Op::Pop);
         self.fail(match target {
@@ -64,26 +90,28 @@ impl<'n> Compiler<'n> {
 
     /// `v →`, for a name in a pattern.
     pub(super) fn bind(&mut self, name: Name) {
-        self.write(&self.names.bindings[&name.span]);
+        self.write(name, &self.names.bindings[&name.span]);
     }
 
     /// Binds a name of a parameter or an arm to a local that will not change, without a copy.
     pub(super) fn bind_to_local(&mut self, name: Name, local: u32) {
         if let Target::Variable(variable) = self.names.bindings[&name.span] {
-            self.frame.locals.insert(variable, local);
+            self.place(name, variable, local);
         }
     }
 
-    fn write(&mut self, target: &Target) {
+    fn write(&mut self, name: Name, target: &Target) {
         match *target {
             Target::Variable(variable) if self.names.variable(variable).needs_cell => {
                 self.push_storage(variable);
                 self.emit(Op::SetCell);
             }
             Target::Variable(variable) => {
-                let Frame { locals, function, .. } = &mut self.frame;
-                let local = *locals.entry(variable).or_insert_with(|| function.new_local());
-                self.emit(Op::SetLocal(local));
+                if !self.frame.locals.contains_key(&variable) {
+                    let local = self.frame.function.new_local();
+                    self.place(name, variable, local);
+                }
+                self.emit(Op::SetLocal(self.frame.locals[&variable]));
             }
             Target::Global(slot) => self.emit(Op::SetGlobal(slot)),
             Target::Builtin(_) | Target::Unknown(_) => unreachable!("it is not a variable"),
@@ -120,7 +148,7 @@ impl<'n> Compiler<'n> {
                 self.push(Constant::Unset);
                 self.emit(Op::NewCell);
                 let local = self.save();
-                self.frame.locals.insert(variable, local);
+                self.place(name, variable, local);
             }
         }
     }
@@ -165,6 +193,10 @@ impl<'n> Compiler<'n> {
         });
         frame.captures.iter().for_each(|&variable| self.push_storage(variable));
         frame.function.captures = frame.captures.len() as u32;
+        let captured = frame.captures.iter().zip(0..).filter_map(|(&variable, at)| {
+            Some(self.described(self.spellings.get(&variable)?, variable, Place::Capture(at)))
+        });
+        frame.function.variables.splice(..0, captured);
         let function = self.module.add_function(frame.function);
         self.emit(Op::Closure(function));
         if lambda.is_variadic {

@@ -6,6 +6,7 @@
 pub mod arguments;
 pub mod cursor;
 pub mod functions;
+mod inspect;
 pub mod lazy;
 mod memo;
 pub mod operators;
@@ -14,6 +15,7 @@ use crate::World;
 use crate::builtins::{self, Regexes};
 use crate::values::{self, List, Text, atom};
 use quinix_interp::module::{Constant, Numeric};
+use quinix_interp::observe::Key;
 use quinix_interp::{Call, Language, Memory, Native, Operator, Result, Value};
 
 pub type Vm<'a> = quinix_interp::Vm<'a, Santa>;
@@ -54,6 +56,14 @@ impl Language for Santa {
             Constant::Native(builtin) => Value::atom(atom::BUILTIN, builtin.0.into()),
             _ => constant.as_immediate()?,
         })
+    }
+
+    fn show(vm: &mut Vm, value: Value) -> String {
+        inspect::show(vm, value)
+    }
+
+    fn part(vm: &mut Vm, value: Value, key: Key) -> Option<Value> {
+        inspect::part(vm, value, key)
     }
 
     fn describe(memory: &Memory, value: Value) -> &'static str {

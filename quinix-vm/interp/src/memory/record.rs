@@ -45,6 +45,12 @@ impl Memory {
         self.store(part, index, to);
     }
 
+    /// The name and the value of each field of a [`Kind::RECORD`].
+    pub fn named_fields(&self, record: Object) -> impl Iterator<Item = (Value, Value)> {
+        let pairs = self.parts(record).flat_map(|it| self.fields(it)[FIRST_NAME..].as_chunks().0);
+        pairs.map(|&[name, value]| (name, value)).filter(|&(name, _)| name != Value::NIL)
+    }
+
     fn parts(&self, record: Object) -> impl Iterator<Item = Object> {
         std::iter::successors(Some(record), |&part| self.field(part, EXTENSION).as_object())
     }

@@ -38,6 +38,8 @@ pub enum Instr {
     Exit,
     /// Only in code whose steps are counted.
     Safepoint,
+    /// Only in code that is observed.
+    Step { number: u32 },
     Move { to: Reg, a: Reg },
     Load { to: Reg, k: Value },
     Swap { a: Reg, b: Reg },
@@ -92,6 +94,8 @@ pub enum Instr {
     ExactEqual { when: bool, to: Reg, a: Reg, b: Reg },
     /// What is below `1 << shift` once `bias` is added fits. Only a signed type has a bias.
     RequireInt { shift: u8, to: Reg, a: Reg, bits: u16, bias: u64 },
+    /// The same for `count` registers in a row, as a function checks its parameters.
+    RequireInts { shift: u8, first: Reg, count: u16, bits: u16, bias: u64 },
 
     Not { to: Reg, a: Reg },
     Truth { to: Reg, a: Reg },
@@ -174,6 +178,14 @@ pub struct Handler {
     pub caught: Reg,
 }
 
+#[derive(Clone, Copy, Debug)]
+pub struct StepSite {
+    position: usize,
+    pub number: usize,
+    /// How many locals and operands there are.
+    pub registers: usize,
+}
+
 /// All the code of a [`Vm`](crate::Vm).
 ///
 /// Invariant: position 0 holds `Exit`. Every jump, and the entry of every function and handler, is
@@ -192,6 +204,9 @@ pub struct Code {
     pub names: Vec<String>,
     /// The positions, in order, from which another handler is in force.
     pub catches: Vec<(usize, Option<Handler>)>,
+    /// In order. Those that cannot be reached have a number, but no site.
+    step_sites: Vec<StepSite>,
+    steps: usize,
     pub max_frame: usize,
     /// Whether each function and label starts with a safepoint.
     counts_steps: bool,
@@ -207,6 +222,8 @@ impl Code {
             templates: Vec::new(),
             names: Vec::new(),
             catches: Vec::new(),
+            step_sites: Vec::new(),
+            steps: 0,
             max_frame: 1,
             counts_steps,
         }
@@ -248,6 +265,13 @@ impl Code {
     /// What takes an error of the instruction at `position`, within its own function.
     pub fn handler_at(&self, position: usize) -> Option<Handler> {
         self.catches[..self.catches.partition_point(|&(from, _)| from <= position)].last()?.1
+    }
+
+    /// The step that the instruction at `position` belongs to.
+    pub fn step_at(&self, position: usize) -> Option<StepSite> {
+        let before = self.step_sites.partition_point(|site| site.position <= position);
+        let site = *self.step_sites[..before].last()?;
+        (site.position >= self.function_at(position).entry as usize).then_some(site)
     }
 
     /// Makes the jump or call at `position` go to `target`.

@@ -66,6 +66,12 @@ pub fn compare(numeric: Numeric, comparison: Comparison, to: Reg, a: Reg, b: Reg
     }
 }
 
+/// The `shift` and `bias` of a range check. Every pattern within 2^62 of 0 is a number.
+pub fn quick_range(signed: bool, bits: u16) -> (u8, u64) {
+    let shift = bits.min(62 + u16::from(signed)) as u8;
+    (shift, u64::from(signed) << (shift - 1))
+}
+
 /// A jump that is taken if the comparison's outcome is `when`.
 #[derive(Clone, Copy)]
 pub struct Branch {

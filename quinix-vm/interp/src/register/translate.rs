@@ -6,7 +6,7 @@
 //! refers to a register that has changed since it was pushed.
 
 use super::select::{self, Branch};
-use super::{Code, Handler, Instr, Offset, Reg, Unit};
+use super::{Code, Handler, Instr, Offset, Reg, StepSite, Unit};
 use crate::Value;
 use crate::module::{Arithmetic, Comparison, Function, FunctionId, Label};
 use crate::module::{NativeId, Numeric, Op, Origin};
@@ -34,6 +34,7 @@ pub fn function(
         calls: Vec::new(),
     };
     translator.count_step();
+    translator.unset_observed_locals();
     let mut catches = Vec::new();
     while let Some(&(op, origin)) = function.code.get(translator.next) {
         translator.next += 1;
@@ -45,6 +46,7 @@ pub fn function(
             translator.live = (function.locals + height + 1).min(heights.frame_size) as u16;
             translator.op(op, height as usize);
         }
+        translator.code.steps += usize::from(op == Op::Step);
     }
     catches.extend((!catches.is_empty()).then_some((translator.code.instructions.len(), None)));
     for (position, label) in catches {
@@ -93,6 +95,7 @@ impl Translator<'_> {
                 self.emit(Instr::Swap { a: self.home(height - 2), b: self.home(height - 1) });
             }
 
+            Op::GetLocal(local) if self.take_checks(local) => {}
             Op::GetLocal(local) => self.stack.push(Operand::Register(Reg(local as u16))),
             Op::SetLocal(local) => self.set_local(Reg(local as u16)),
             Op::GetGlobal(global) => self.produce(|to, []| Instr::GetGlobal { to, global }),
@@ -165,6 +168,7 @@ impl Translator<'_> {
                 self.jump(label, |[]| Instr::Spend { cost, by: Offset::default() });
             }
             Op::Catch(_) => {}
+            Op::Step => self.step(),
 
             Op::Closure(id) => {
                 let captures = self.unit.module.functions[id.0 as usize].captures as u16;
@@ -239,13 +243,35 @@ impl Translator<'_> {
     }
 
     fn require_int(&mut self, signed: bool, bits: u16) {
-        // Every pattern within 2^62 of 0 is a number.
-        let shift = bits.min(62 + u16::from(signed)) as u8;
-        let bias = u64::from(signed) << (shift - 1);
+        let (shift, bias) = select::quick_range(signed, bits);
         match self.stack[self.stack.len() - 1] {
             Operand::Constant(k) if k.bits().wrapping_add(bias) >> shift == 0 => {}
             _ => self.produce(|to, [a]| Instr::RequireInt { shift, to, a, bits, bias }),
         }
+    }
+
+    /// Makes one instruction of like checks of several locals in a row, if they start here.
+    fn take_checks(&mut self, first: u32) -> bool {
+        let ahead = &self.function.code[self.next - 1..];
+        let Some(&(check @ Op::RequireInt { signed, bits }, _)) = ahead.get(1) else {
+            return false;
+        };
+        let is_check = |(ops, local): &(&[(Op, Origin); 3], u32)| {
+            **ops == [Op::GetLocal(*local), check, Op::Pop].map(|op| (op, self.origin))
+        };
+        let count = ahead.as_chunks().0.iter().zip(first..).take_while(is_check).count();
+        if count > 1 {
+            let (shift, bias) = select::quick_range(signed, bits);
+            self.emit(Instr::RequireInts {
+                shift,
+                first: Reg(first as u16),
+                count: count as u16,
+                bits,
+                bias,
+            });
+            self.next += 3 * count - 1;
+        }
+        count > 1
     }
 
     /// The arguments move to the first registers, in order. One that would be overwritten before
@@ -286,6 +312,23 @@ impl Translator<'_> {
         }
         self.settled = height;
         self.count_step();
+    }
+
+    /// An observer finds each operand at home.
+    fn step(&mut self) {
+        self.settle_from(0);
+        let (position, number) = (self.code.instructions.len(), self.code.steps);
+        let registers = self.function.locals as usize + self.stack.len();
+        self.code.step_sites.push(StepSite { position, number, registers });
+        self.emit(Instr::Step { number: number as u32 });
+    }
+
+    /// Otherwise an observer would see what earlier calls have left.
+    fn unset_observed_locals(&mut self) {
+        if !self.function.steps.is_empty() {
+            let locals = self.function.parameters..self.function.locals;
+            locals.for_each(|it| self.emit(Instr::Load { to: Reg(it as u16), k: Value::UNSET }));
+        }
     }
 
     fn count_step(&mut self) {

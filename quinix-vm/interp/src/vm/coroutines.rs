@@ -37,7 +37,8 @@ impl Context {
     }
 }
 
-/// The suspended coroutines. Their stacks hold only live registers.
+/// The coroutines that are alive, numbered from 1. The running one has an empty slot. The stacks
+/// of the others hold only live registers.
 #[derive(Default)]
 pub(super) struct Parked {
     slots: Vec<Option<Context>>,
@@ -58,21 +59,27 @@ impl Parked {
         self.slots.iter().flatten().map(|context| &context.stack[..])
     }
 
-    fn add(&mut self, mut context: Context) -> Coroutine {
+    pub fn has(&self, number: usize) -> bool {
+        self.slots.get(number.wrapping_sub(1)).is_some_and(Option::is_some)
+    }
+
+    fn new_number(&mut self) -> usize {
+        self.free.pop().unwrap_or_else(|| {
+            self.slots.push(None);
+            self.slots.len()
+        })
+    }
+
+    fn put(&mut self, number: usize, mut context: Context) -> Coroutine {
         trim(&mut context.stack);
         trim(&mut context.frames);
         self.words += context.words();
-        let slot = self.free.pop().unwrap_or_else(|| {
-            self.slots.push(None);
-            self.slots.len() - 1
-        });
-        self.slots[slot] = Some(context);
-        Coroutine(slot)
+        self.slots[number - 1] = Some(context);
+        Coroutine(number)
     }
 
-    fn remove(&mut self, Coroutine(slot): Coroutine) -> Context {
-        let context = self.slots[slot].take().expect("the coroutine belongs to this `Vm`");
-        self.free.push(slot);
+    fn take(&mut self, number: usize) -> Context {
+        let context = self.slots[number - 1].take().expect("the coroutine belongs to this `Vm`");
         self.words -= context.words();
         context
     }
@@ -94,7 +101,8 @@ impl<L: Language> Vm<'_, L> {
         let ip = self.entry(module, function, arguments.len())?;
         self.memory.check_size(self.parked.words)?;
         let frames = vec![Frame { ip: Ip::at(&self.code, 0), base: 0 }];
-        Ok(self.parked.add(Context { stack: arguments.to_vec(), frames, base: 0, ip }))
+        let number = self.parked.new_number();
+        Ok(self.parked.put(number, Context { stack: arguments.to_vec(), frames, base: 0, ip }))
     }
 
     /// Runs a coroutine, on the caller's own host stack, until it returns, fails or is suspended.
@@ -102,8 +110,10 @@ impl<L: Language> Vm<'_, L> {
     /// # Panics
     /// If the `Vm` is running, or the coroutine belongs to another.
     pub fn resume(&mut self, coroutine: Coroutine) -> Result<Resumed> {
+        let Coroutine(number) = coroutine;
         assert!(self.frames.is_empty(), "a coroutine cannot be resumed during a run");
-        let mut context = self.parked.remove(coroutine);
+        let mut context = self.parked.take(number);
+        self.coroutine = number;
         context.stack.resize(context.base + self.code.max_frame, Value::NIL);
         let end_of_host_stack = host_stack_pointer() - stacker::remaining_stack().unwrap_or(0);
         let floor = replace(&mut self.host_stack_floor, end_of_host_stack + HOST_STACK_MARGIN);
@@ -117,9 +127,14 @@ impl<L: Language> Vm<'_, L> {
             Err(error) => Err(self.unwind(error, 0)),
         };
         self.switch(&mut context);
-        self.host_stack_floor = floor;
-        let suspended = || Resumed::Suspended(self.parked.add(context));
-        Ok(returned?.map_or_else(suspended, Resumed::Returned))
+        (self.host_stack_floor, self.coroutine) = (floor, 0);
+        match returned.transpose() {
+            None => Ok(Resumed::Suspended(self.parked.put(number, context))),
+            Some(ending) => {
+                self.parked.free.push(number);
+                ending.map(Resumed::Returned)
+            }
+        }
     }
 
     fn switch(&mut self, other: &mut Context) {

@@ -111,6 +111,15 @@ impl<L: Language> Vm<'_, L> {
                 }
             }};
         }
+        macro_rules! require_int {
+            ($value:expr, $shift:expr, $bits:expr, $bias:expr) => {{
+                only_for!(Exact);
+                if $value.bits().wrapping_add($bias) >> ($shift % 64) != 0 {
+                    cold_path();
+                    check!(L::require_int(self, $value, $bias != 0, $bits));
+                }
+            }};
+        }
         macro_rules! jump_if_floats {
             ($a:expr, $test:tt, $b:expr, $by:expr, $comparison:expr, $negated:expr) => {{
                 only_for!(Float);
@@ -191,6 +200,7 @@ impl<L: Language> Vm<'_, L> {
             match *ip.fetch() {
                 Instr::Exit => return Ok(()),
                 Instr::Safepoint => outside!(self.attend()),
+                Instr::Step { number } => outside!(self.step(number)),
                 Instr::Move { to, a } => r.set(to, r.get(a)),
                 Instr::Load { to, k } => r.set(to, k),
                 Instr::Swap { a, b } => {
@@ -303,11 +313,13 @@ impl<L: Language> Vm<'_, L> {
                 }
                 Instr::RequireInt { shift, to, a, bits, bias } => {
                     let value = r.get(a);
-                    if value.bits().wrapping_add(bias) >> (shift % 64) != 0 {
-                        cold_path();
-                        check!(L::require_int(self, value, bias != 0, bits));
-                    }
+                    require_int!(value, shift, bits, bias);
                     r.set(to, value);
+                }
+                Instr::RequireInts { shift, first, count, bits, bias } => {
+                    for register in first.0..first.0 + count {
+                        require_int!(r.get(Reg(register)), shift, bits, bias);
+                    }
                 }
 
                 Instr::Not { to, a } => match r.get(a).as_bool() {

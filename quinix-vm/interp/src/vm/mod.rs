@@ -3,13 +3,15 @@
 mod calls;
 mod coroutines;
 mod dispatch;
+mod observed;
 mod raw;
 mod slow;
 mod unwind;
 
 pub use coroutines::{Coroutine, Resumed};
 
-use crate::module::{FunctionId, Module};
+use crate::module::{Function, FunctionId, Module};
+use crate::observe::Observer;
 use crate::register::{Code, MAX_OPERATIONS};
 use crate::verify::verify;
 use crate::{Error, ErrorKind, Language, Memory, Options, Result, Value};
@@ -78,6 +80,11 @@ pub struct Vm<'host, L: Language> {
     /// The running call's place, as of the last time that it left the dispatch loop.
     ip: Ip,
     parked: Parked,
+    /// The number of the running coroutine, or 0.
+    coroutine: usize,
+    observer: Option<&'host mut dyn Observer>,
+    /// By depth, the position of the step that each call took last.
+    last_steps: Vec<Option<usize>>,
     steps_left: Option<u64>,
     /// The address below which the host stack must not grow.
     host_stack_floor: usize,
@@ -93,6 +100,9 @@ impl<'host, L: Language> Vm<'host, L> {
             memory: Memory::new(options)?,
             held: Vec::new(),
             budget: 0,
+            coroutine: 0,
+            observer: None,
+            last_steps: Vec::new(),
             steps_left: options.max_steps,
             operations: 0,
             parked: Parked::default(),
@@ -115,7 +125,10 @@ impl<'host, L: Language> Vm<'host, L> {
     /// # Panics
     /// If the `Vm` is running, or has a suspended coroutine.
     pub fn load(&mut self, module: &Module) -> Result<Loaded> {
-        let added: usize = module.functions.iter().map(|function| function.code.len()).sum();
+        let size = |it: &Function| {
+            it.code.len() + if it.steps.is_empty() { 0 } else { it.locals as usize }
+        };
+        let added: usize = module.functions.iter().map(size).sum();
         if self.operations + added > MAX_OPERATIONS {
             return Err(Error::fault("a program is limited to 33,554,432 operations"));
         }
@@ -139,6 +152,7 @@ impl<'host, L: Language> Vm<'host, L> {
         self.code.append(module, &heights, &self.constants[first_constant..]);
         // The code may have moved.
         self.ip = Ip::at(&self.code, 1);
+        self.observer.iter_mut().for_each(|observer| observer.load(module));
         Ok(loaded)
     }
 

@@ -10,7 +10,7 @@ use crate::{Language, Value};
 
 /// Points at an instruction of the [`Code`] of a running `Vm`, or just past one.
 /// Code does not change while a `Vm` runs or has a coroutine: `Vm::load` refuses.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Ip(*const Instr);
 
 impl Ip {

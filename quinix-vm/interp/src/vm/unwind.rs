@@ -54,6 +54,7 @@ impl<L: Language> Vm<'_, L> {
 
     /// Abandons the calls above `depth`, noting each in the error's trace.
     pub(super) fn unwind(&mut self, mut error: Error, depth: usize) -> Error {
+        self.report(&mut error);
         if error.kind() != ErrorKind::Unwind {
             for (position, _) in self.places(depth) {
                 let function = self.code.function_at(position);

@@ -1,6 +1,6 @@
 //! Translates one function. Instruction n has label n.
 
-use super::Unit;
+use super::{Unit, variables};
 use crate::qbc::{self, Instruction, Opcode, verify};
 use crate::run::natives;
 use crate::scalar::Scalar;
@@ -28,6 +28,9 @@ pub fn lower(unit: &mut Unit, index: usize, source: &qbc::Function) -> Result<Fu
     let (origin, locals, spills) = (Origin::Unknown, FxHashMap::default(), Vec::new());
     let mut body = Body { unit, source, out, is_target, origin, locals, spills };
     body.all(&verify::heights(source)?);
+    if body.unit.is_observed {
+        body.out.variables = variables::of(program, index, &body.locals);
+    }
     Ok(body.out)
 }
 
@@ -76,6 +79,11 @@ impl Body<'_, '_> {
             }
             if self.is_target[index] {
                 self.push(&[Op::Label(Label(index as u32))]);
+            }
+            if self.unit.is_observed && !self.out.is_hidden {
+                let text = self.unit.program.instruction_text(instruction);
+                let step = self.out.step(index as u32, text, self.origin);
+                step.is_breakpoint = instruction.opcode == Opcode::DebugBreak;
             }
             // The first of a pair cannot fail, so the second does the work of both.
             match paired.take() {

@@ -4,6 +4,7 @@
 //! goes to it directly. As a value it is a closure, whose own function passes the call on.
 
 mod body;
+mod variables;
 
 use super::foreign::Registry;
 use super::natives;
@@ -13,8 +14,12 @@ use quinix_interp::module::{Constant, ConstantId, Function, FunctionId, Module, 
 use rustc_hash::FxHashMap;
 
 /// The module, and its function that runs the program and gives the printed form of its value.
-pub fn program(program: &Program, natives: &dyn Registry) -> Result<(Module, FunctionId), String> {
-    let mut unit = Unit::new(program, natives);
+pub fn program(
+    program: &Program,
+    natives: &dyn Registry,
+    is_observed: bool,
+) -> Result<(Module, FunctionId), String> {
+    let mut unit = Unit::new(program, natives, is_observed);
     for (index, function) in program.functions.iter().enumerate() {
         let function = body::lower(&mut unit, index, function)?;
         unit.module.add_function(function);
@@ -51,10 +56,11 @@ struct Unit<'a> {
     names: FxHashMap<u32, ConstantId>,
     nil: ConstantId,
     is_from_source: bool,
+    is_observed: bool,
 }
 
 impl<'a> Unit<'a> {
-    fn new(program: &'a Program, natives: &'a dyn Registry) -> Self {
+    fn new(program: &'a Program, natives: &'a dyn Registry, is_observed: bool) -> Self {
         let mut module = Module::default();
         module.constants.extend(program.constants.iter().map(constant));
         let canonical = program.canonical_names();
@@ -77,6 +83,7 @@ impl<'a> Unit<'a> {
             slots: FxHashMap::default(),
             numbers: FxHashMap::default(),
             names: FxHashMap::default(),
+            is_observed,
             is_from_source: program.function(qbc::TOP_LEVEL).is_some(),
         }
     }
@@ -92,8 +99,13 @@ impl<'a> Unit<'a> {
     }
 
     fn global(&mut self, name: u32) -> u32 {
-        *self.globals.entry(self.canonical[name as usize]).or_insert_with(|| {
-            self.module.globals.push(self.program.string(name).into());
+        let name = self.canonical[name as usize];
+        *self.globals.entry(name).or_insert_with(|| {
+            // A function is not among the variables that a debugger lists.
+            let is_variable = !self.fixed.contains_key(&name);
+            self.module
+                .globals
+                .push(if is_variable { self.program.string(name) } else { "" }.into());
             self.module.globals.len() as u32 - 1
         })
     }
