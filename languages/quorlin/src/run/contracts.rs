@@ -58,8 +58,9 @@ pub fn store(vm: &mut Vm, object: Object, index: usize, value: Value) {
     vm.memory.store(object, index, value);
 }
 
+/// Notes the value of a field that is about to change in a transaction.
 #[cold]
-fn record(vm: &mut Vm, object: Object, index: usize) {
+pub fn record(vm: &mut Vm, object: Object, index: usize) {
     let Chain { transactions, journal, recorded, .. } = &mut vm.host.chain;
     let field = (Value::from(object), index);
     if recorded.get(&field) >= transactions.last() {

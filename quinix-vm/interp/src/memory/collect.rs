@@ -128,6 +128,11 @@ impl Memory {
         self.heap.allocated_words()
     }
 
+    /// Whether `holder` is old, and may have a remembered field.
+    pub(super) fn may_hold_young(&self, holder: Object) -> bool {
+        !self.collector.remembered.is_empty() && self.heap.is_marked(holder.0)
+    }
+
     /// The write barrier.
     #[inline(never)]
     pub(super) fn note_store(&mut self, holder: Object, slot: u32, stored: Object) {

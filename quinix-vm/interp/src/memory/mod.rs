@@ -188,6 +188,19 @@ impl Memory {
         }
     }
 
+    /// Copies fields within an object, and tells the collector.
+    pub fn shift_fields(&mut self, object: Object, fields: Range<usize>, to: usize) {
+        let (first, count) = (object.0 as usize + 1 + to, fields.len());
+        self.fields_mut(object).copy_within(fields, to);
+        if self.may_hold_young(object) {
+            for slot in first..first + count {
+                if let Some(stored) = self.words[slot].as_object() {
+                    self.note_store(object, slot as u32, stored);
+                }
+            }
+        }
+    }
+
     /// Copies fields into an object that is newer than the last safepoint.
     #[inline(always)]
     pub fn copy_fields(&mut self, from: Object, fields: Range<usize>, to: Object, at: usize) {

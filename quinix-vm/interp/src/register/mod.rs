@@ -94,8 +94,8 @@ pub enum Instr {
     ExactEqual { when: bool, to: Reg, a: Reg, b: Reg },
     /// What is below `1 << shift` once `bias` is added fits. Only a signed type has a bias.
     RequireInt { shift: u8, to: Reg, a: Reg, bits: u16, bias: u64 },
-    /// The same for `count` registers in a row, as a function checks its parameters.
-    RequireInts { shift: u8, first: Reg, count: u16, bits: u16, bias: u64 },
+    /// The same for two or three registers in a row, as a function checks its parameters.
+    RequireInts { shift: u8, first: Reg, last: Reg, bits: u16, bias: u64 },
 
     Not { to: Reg, a: Reg },
     Truth { to: Reg, a: Reg },

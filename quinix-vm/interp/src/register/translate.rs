@@ -250,7 +250,7 @@ impl Translator<'_> {
         }
     }
 
-    /// Makes one instruction of like checks of several locals in a row, if they start here.
+    /// Makes one instruction of like checks of two or three locals in a row, if they start here.
     fn take_checks(&mut self, first: u32) -> bool {
         let ahead = &self.function.code[self.next - 1..];
         let Some(&(check @ Op::RequireInt { signed, bits }, _)) = ahead.get(1) else {
@@ -259,16 +259,11 @@ impl Translator<'_> {
         let is_check = |(ops, local): &(&[(Op, Origin); 3], u32)| {
             **ops == [Op::GetLocal(*local), check, Op::Pop].map(|op| (op, self.origin))
         };
-        let count = ahead.as_chunks().0.iter().zip(first..).take_while(is_check).count();
+        let count = ahead.as_chunks().0.iter().zip(first..first + 3).take_while(is_check).count();
         if count > 1 {
             let (shift, bias) = select::quick_range(signed, bits);
-            self.emit(Instr::RequireInts {
-                shift,
-                first: Reg(first as u16),
-                count: count as u16,
-                bits,
-                bias,
-            });
+            let (first, last) = (Reg(first as u16), Reg((first as usize + count - 1) as u16));
+            self.emit(Instr::RequireInts { shift, first, last, bits, bias });
             self.next += 3 * count - 1;
         }
         count > 1

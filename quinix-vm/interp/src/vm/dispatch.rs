@@ -111,14 +111,14 @@ impl<L: Language> Vm<'_, L> {
                 }
             }};
         }
-        macro_rules! require_int {
-            ($value:expr, $shift:expr, $bits:expr, $bias:expr) => {{
+        macro_rules! require_ints {
+            ([$($value:expr),+], $shift:expr, $bits:expr, $bias:expr) => {
                 only_for!(Exact);
-                if $value.bits().wrapping_add($bias) >> ($shift % 64) != 0 {
+                if ($($value.bits().wrapping_add($bias))|+) >> ($shift % 64) != 0 {
                     cold_path();
-                    check!(L::require_int(self, $value, $bias != 0, $bits));
+                    check!(self.require_ints(&[$($value),+], $bias != 0, $bits));
                 }
-            }};
+            };
         }
         macro_rules! jump_if_floats {
             ($a:expr, $test:tt, $b:expr, $by:expr, $comparison:expr, $negated:expr) => {{
@@ -313,13 +313,12 @@ impl<L: Language> Vm<'_, L> {
                 }
                 Instr::RequireInt { shift, to, a, bits, bias } => {
                     let value = r.get(a);
-                    require_int!(value, shift, bits, bias);
+                    require_ints!([value], shift, bits, bias);
                     r.set(to, value);
                 }
-                Instr::RequireInts { shift, first, count, bits, bias } => {
-                    for register in first.0..first.0 + count {
-                        require_int!(r.get(Reg(register)), shift, bits, bias);
-                    }
+                Instr::RequireInts { shift, first, last, bits, bias } => {
+                    let second = Reg(first.0 + 1);
+                    require_ints!([r.get(first), r.get(second), r.get(last)], shift, bits, bias);
                 }
 
                 Instr::Not { to, a } => match r.get(a).as_bool() {

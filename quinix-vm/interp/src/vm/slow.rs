@@ -55,6 +55,11 @@ impl<L: Language> Vm<'_, L> {
         self.safepoint()
     }
 
+    #[inline(never)]
+    pub(super) fn require_ints(&self, values: &[Value], signed: bool, bits: u16) -> Result<()> {
+        values.iter().try_for_each(|&value| L::require_int(self, value, signed, bits))
+    }
+
     #[cold]
     pub(super) fn float_arithmetic(&mut self, op: Arithmetic, a: Value, b: Value) -> Result<Value> {
         match (a.as_float(), b.as_float()) {

@@ -1,28 +1,27 @@
 error: division by zero
-  --> walk.santa:23:29
+  --> walk.santa:22:19
    |
-23 | part_two: [1, 0] |> map(|n| 1 / n)
-   |                             ^^^^^
+22 | [1, 0] |> map(|n| 1 / n)
+   |                   ^^^^^
    |
-   = note: in a lambda at walk.santa:23
-           in part_two at walk.santa:23
+   = note: in a lambda at walk.santa:22
+           in the top level at walk.santa:22
 
-144 instructions
+147 instructions
 
         self                total         function
-          80  55.6%            80  55.6%  total
-          22  15.3%            22  15.3%  a lambda at line 4
-          14   9.7%           125  86.8%  part_one
-           9   6.2%             9   6.2%  counter
-           7   4.9%             7   4.9%  a lambda at line 23
-           5   3.5%             5   3.5%  the top level
-           7   4.9%  (2 more)
+          80  54.4%            80  54.4%  total
+          22  15.0%            22  15.0%  a lambda at line 4
+          16  10.9%           147 100.0%  the top level
+          13   8.8%            44  29.9%  walk
+           9   6.1%             9   6.1%  counter
+           7   4.8%             7   4.8%  a lambda at line 22
 
 instructions         line
-          67  46.5%  walk.santa:9  let total = |list, sum| match list {
-          14   9.7%  walk.santa:11  [first, ..rest] { total(rest, sum + first) }
-          12   8.3%  walk.santa:4  calls = calls + 1;
-          10   6.9%  walk.santa:5  step * calls
-          10   6.9%  walk.santa:23  part_two: [1, 0] |> map(|n| 1 / n)
-           5   3.5%  walk.santa:1  let counter = || {
-          26  18.1%  (8 more)
+          66  44.9%  walk.santa:9  let total = |list, sum| match list {
+          14   9.5%  walk.santa:11  [first, ..rest] { total(rest, sum + first) }
+          12   8.2%  walk.santa:4  calls = calls + 1;
+          10   6.8%  walk.santa:5  step * calls
+          10   6.8%  walk.santa:22  [1, 0] |> map(|n| 1 / n)
+           7   4.8%  walk.santa:21  puts(walk(#{"steps": [3, 4]}));
+          28  19.0%  (9 more)
