@@ -1,6 +1,6 @@
-//! Files that the first release wrote must open in every later one. Never write these again.
+//! Files that a release wrote must open in every later one. Never write these again.
 
-use crate::support::quinix;
+use crate::support::{Folder, quinix};
 
 const FOLDER: &str = "tests/e2e/formats";
 
@@ -16,16 +16,19 @@ fn stored_programs_still_run() {
 }
 
 #[test]
+fn stored_tables_still_give_a_trace() {
+    for file in ["bounds.o", "bounds.elf"] {
+        let run = quinix(FOLDER, &["run", file]);
+        for part in ["return items[at];", "in pick at bounds.qll:2", "in main at bounds.qll:6"] {
+            run.assert_refused(part);
+        }
+    }
+}
+
+#[test]
 fn a_stored_disk_still_holds_its_file() {
-    let scratch = tempfile::tempdir().unwrap();
-    let copy = scratch.path().join("copy");
-    let extracted = quinix(
-        FOLDER,
-        &["qfs", "extract", "hello.qfs", "hello.qbin", "-o", copy.to_str().unwrap()],
-    );
-    assert_eq!(extracted.status, 0, "{}", extracted.stderr);
-    assert_eq!(
-        std::fs::read(copy).unwrap(),
-        std::fs::read(format!("{FOLDER}/hello.qbin")).unwrap()
-    );
+    let stored = |name| std::fs::read(format!("{FOLDER}/{name}")).unwrap();
+    let folder = Folder::with("hello.qfs", stored("hello.qfs"));
+    folder.succeed("qfs extract hello.qfs hello.qbin");
+    assert_eq!(folder.read("hello.qbin"), stored("hello.qbin"));
 }

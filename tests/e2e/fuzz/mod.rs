@@ -61,16 +61,16 @@ fn sources() {
 #[test]
 fn binary_files_damaged_and_cut_short_at_every_length() {
     let formats: [(_, Target); 7] = [
-        ("qbin", targets::elf),
-        ("o", targets::elf),
-        ("elf", targets::elf),
-        ("qfs", targets::qfs),
-        ("zirc", targets::zirc),
-        ("qbc", targets::qbc),
-        ("pbc", targets::pbc),
+        ("hello.qbin", targets::elf),
+        ("bounds.o", targets::elf),
+        ("bounds.elf", targets::elf),
+        ("hello.qfs", targets::qfs),
+        ("hello.zirc", targets::zirc),
+        ("hello.qbc", targets::qbc),
+        ("hello.pbc", targets::pbc),
     ];
-    for (extension, target) in formats {
-        let file = std::fs::read(format!("tests/e2e/formats/hello.{extension}")).unwrap();
+    for (name, target) in formats {
+        let file = std::fs::read(format!("tests/e2e/formats/{name}")).unwrap();
         (0..=file.len()).for_each(|length| try_input(target, &file[..length]));
         fuzz(target, &[file], 1000);
     }
