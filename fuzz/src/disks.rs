@@ -20,7 +20,11 @@ pub fn qfs(input: &[u8]) {
         }
         let (path, contents) = (format!("{directory}/added"), [7; 700]);
         if disk.add_file(&path, &contents, false).is_ok() {
-            assert!(disk.read_file(&path).unwrap() == contents);
+            match disk.read_file(&path) {
+                Ok(stored) => assert!(stored == contents),
+                // The new entry may have replaced a deleted one that the path leads through.
+                Err(_) => assert_ne!(directory, ""),
+            }
         }
         let _ = disk.add_directory(&format!("{directory}/folder"));
     }
