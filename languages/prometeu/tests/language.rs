@@ -105,6 +105,10 @@ fn each_instruction_costs_one() {
     let program = assemble(text).unwrap();
     let ending = |budget| console(&program, &Settings::default()).run_frame(budget);
     assert!(matches!([5, 6].map(ending), [Ending::BudgetExhausted, Ending::EndOfRom]));
+
+    let mut console = console(&program, &Settings::default());
+    let endings = [0, 0, 3, 0, 2, 1].map(|budget| format!("{:?}", console.run_frame(budget)));
+    assert_eq!(endings.iter().position(|it| it == "EndOfRom"), Some(5));
 }
 
 #[test]

@@ -167,6 +167,7 @@ fn what_grows_without_bound_meets_the_heaps_limit() {
     let programs = [
         "for c in 'x'.repeat(900000):\n    pass",
         "range(2 ** 200, 2 ** 200 + 100000)",
+        "let v = bytes(99999)\nfn f():\n    for i in range(99999):\n        v[i] = 1\ntransact(f)",
         "event E()\nfn f():\n    while true:\n        emit E()\ntransact(f)",
         "let v = [1]\nfor i in range(40):\n    v = [v, v]\nto_string(v)",
     ];

@@ -150,6 +150,13 @@ impl<'a> Console<'a> {
 
     /// Gives the task to go on with, if any, and why this one stopped.
     fn resume(&mut self, Task { coroutine, is_main }: Task) -> Result<(Option<Task>, Ending)> {
+        if let Ending::BudgetExhausted = self.vm.host.pause {
+            // The instruction that is due has not been paid for.
+            let Some(left) = self.vm.budget.checked_sub(1) else {
+                return Ok((Some(Task { coroutine, is_main }), Ending::BudgetExhausted));
+            };
+            (self.vm.budget, self.vm.host.pause) = (left, Ending::FrameSync);
+        }
         let running = match self.vm.resume(coroutine)? {
             Resumed::Suspended(coroutine) => match self.vm.host.pause.clone() {
                 Ending::FrameSync => Some(Task { coroutine, is_main }),

@@ -158,19 +158,12 @@ impl<'u, 'a> Lowering<'u, 'a> {
 
     fn careful_copy(&mut self, label: Label, block: Range<usize>) {
         self.push(&[Op::Label(label)]);
-        let mut stops = Vec::new();
         for index in block.clone() {
-            let (retry, stop) = (self.out.new_label(), self.out.new_label());
-            self.push(&[Op::Label(retry), Op::Spend(1, stop)]);
+            self.push(&[Op::CallNative(natives::id("pay"), 0), Op::Pop]);
             self.instruction(index);
-            stops.push((stop, retry));
         }
         if self.body.instructions[block.end - 1].opcode.falls_through() {
             self.push(&[Op::Jump(Label(block.end as u32))]);
-        }
-        for (stop, retry) in stops {
-            let suspend = Op::CallNative(natives::id("out of budget"), 0);
-            self.push(&[Op::Label(stop), suspend, Op::Pop, Op::Jump(retry)]);
         }
     }
 

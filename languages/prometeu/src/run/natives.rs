@@ -39,7 +39,7 @@ pub const TABLE: &[Native<Prometeu>] = natives! {
     "BREAKPOINT" => Any(|vm, _| pause(vm, Ending::Breakpoint)),
     "FRAME_SYNC" => Any(|vm, _| pause(vm, Ending::FrameSync)),
 
-    "out of budget" => Any(|vm, _| pause(vm, Ending::BudgetExhausted)),
+    "pay" => Any(pay),
     "require returns" => Two(require_returns),
 };
 
@@ -51,6 +51,13 @@ pub fn id(name: &str) -> NativeId {
 fn pause(vm: &mut Vm, why: Ending) -> Result<Value> {
     vm.host.pause = why;
     Err(Error::suspend())
+}
+
+/// Pays for the next instruction. If it cannot, whoever resumes the coroutine does.
+fn pay(vm: &mut Vm, _: &[Value]) -> Result<Value> {
+    let Some(left) = vm.budget.checked_sub(1) else { return pause(vm, Ending::BudgetExhausted) };
+    vm.budget = left;
+    Ok(Value::NIL)
 }
 
 fn set_capture(vm: &mut Vm, value: Value, closure: Value, capture: Value) -> Result<Value> {

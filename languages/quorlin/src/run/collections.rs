@@ -4,14 +4,13 @@
 //! of insertion, and an open-addressed array of positions in that vector; a mapping also has the
 //! function that makes its zero, and its values' type. A removed key is left unset.
 
-use super::contracts::{self, store};
+use super::journal::{shift, store};
 use super::objects::{self, Sort};
 use super::values::{self, ADDRESS, HASH_MAP, MAPPING, TEXT, TUPLE, VECTOR, count, index, kind};
 use super::{Vm, fail, numbers, strings, structure, text, wrong_type};
 use quinix_interp::{Kind, Memory, Object, Result, Value};
 use rustc_hash::FxHasher;
 use std::hash::Hasher;
-use std::ops::Range;
 
 const LENGTH: usize = 0;
 const ITEMS: usize = 1;
@@ -80,27 +79,19 @@ pub fn push(vm: &mut Vm, vector: Object, value: Value) -> Result<()> {
     Ok(())
 }
 
-fn shift(vm: &mut Vm, vector: Object, moved: Range<usize>, to: usize) {
-    let array = part(vm, vector, ITEMS);
-    if vm.host.chain.is_in_transaction() {
-        (to..to + moved.len()).for_each(|index| contracts::record(vm, array, index));
-    }
-    vm.memory.shift_fields(array, moved, to);
-}
-
 pub fn insert_at(vm: &mut Vm, vector: Object, at: usize, value: Value) -> Result<()> {
     push(vm, vector, value)?;
-    shift(vm, vector, at..len(vm, vector) - 1, at + 1);
+    shift(vm, part(vm, vector, ITEMS), at..len(vm, vector) - 1, at + 1)?;
     set(vm, vector, at, value);
     Ok(())
 }
 
-pub fn remove_at(vm: &mut Vm, vector: Object, at: usize) -> Value {
+pub fn remove_at(vm: &mut Vm, vector: Object, at: usize) -> Result<Value> {
     let (removed, last) = (items(vm, vector)[at], len(vm, vector) - 1);
-    shift(vm, vector, at + 1..last + 1, at);
+    shift(vm, part(vm, vector, ITEMS), at + 1..last + 1, at)?;
     set(vm, vector, last, Value::NIL);
     store(vm, vector, LENGTH, count(last));
-    removed
+    Ok(removed)
 }
 
 /// Gives `collection` the contents of `other`, which is of its kind and is not used again.

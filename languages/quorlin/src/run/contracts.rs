@@ -2,13 +2,15 @@
 
 use super::objects::{self, Access, ERR, OK};
 use super::values::{self, new_int};
-use super::{Vm, fail, failure, print, text, write};
+use super::{Vm, fail, failure, journal, print, text, write};
 use num_bigint::BigInt;
 use num_traits::Zero;
-use quinix_interp::{Object, Result, Root, Value};
+use quinix_interp::{Result, Value};
 use rustc_hash::FxHashMap;
 
 const ADDRESS_BASE: usize = 0x1000;
+/// About what the note of a payment takes of the host's memory.
+const PAYMENT_WORDS: u64 = 16;
 
 #[derive(Default)]
 pub struct Chain {
@@ -22,18 +24,8 @@ pub struct Chain {
     balances: FxHashMap<BigInt, BigInt>,
     running: Vec<Message>,
     events: String,
-    /// For each open transaction, the length of the journal when it began.
-    transactions: Vec<usize>,
-    journal: Vec<Change>,
-    /// Where in the journal each field was last recorded. Once in a transaction is enough.
-    recorded: FxHashMap<(Value, usize), usize>,
-}
-
-impl Chain {
-    #[inline]
-    pub fn is_in_transaction(&self) -> bool {
-        !self.transactions.is_empty()
-    }
+    /// Who was paid how much in the open transactions.
+    payments: Vec<(BigInt, BigInt)>,
 }
 
 #[derive(Clone)]
@@ -42,34 +34,6 @@ struct Message {
     instance: Value,
     sender: BigInt,
     payment: BigInt,
-}
-
-enum Change {
-    Field { object: Root, index: usize, old: Root },
-    Payment { to: BigInt, amount: BigInt },
-}
-
-/// Changes a field, in a way that an open transaction can undo.
-#[inline]
-pub fn store(vm: &mut Vm, object: Object, index: usize, value: Value) {
-    if vm.host.chain.is_in_transaction() {
-        record(vm, object, index);
-    }
-    vm.memory.store(object, index, value);
-}
-
-/// Notes the value of a field that is about to change in a transaction.
-#[cold]
-pub fn record(vm: &mut Vm, object: Object, index: usize) {
-    let Chain { transactions, journal, recorded, .. } = &mut vm.host.chain;
-    let field = (Value::from(object), index);
-    if recorded.get(&field) >= transactions.last() {
-        return;
-    }
-    recorded.insert(field, journal.len());
-    let old = vm.root(vm.memory.field(object, index));
-    let object = vm.root(object.into());
-    vm.host.chain.journal.push(Change::Field { object, index, old });
 }
 
 pub fn next_address(vm: &mut Vm) -> Value {
@@ -132,8 +96,9 @@ pub fn enter(
         }
         let (to, amount) = (address(vm, instance)?, message.payment.clone());
         *vm.host.chain.balances.entry(to.clone()).or_default() += &amount;
-        if vm.host.chain.is_in_transaction() {
-            vm.host.chain.journal.push(Change::Payment { to, amount });
+        if vm.host.journal.is_open() {
+            vm.host.chain.payments.push((to, amount));
+            vm.memory.check_size(vm.host.chain.payments.len() as u64 * PAYMENT_WORDS)?;
         }
     }
     vm.host.chain.running.push(message);
@@ -151,11 +116,10 @@ pub fn emit(vm: &mut Vm, event: Value) -> Result<Value> {
 
 fn release_events(vm: &mut Vm) -> Result<Value> {
     let chain = &mut vm.host.chain;
-    if !chain.running.is_empty() || chain.is_in_transaction() {
+    if !chain.running.is_empty() || vm.host.journal.is_open() {
         return Ok(Value::NIL);
     }
-    chain.journal.clear();
-    chain.recorded = FxHashMap::default();
+    chain.payments.clear();
     let events = std::mem::take(&mut chain.events);
     write(vm, &events)
 }
@@ -163,33 +127,24 @@ fn release_events(vm: &mut Vm) -> Result<Value> {
 pub fn transact(vm: &mut Vm, function: Value) -> Result<Value> {
     let globals: Vec<Value> = vm.globals().map(|(_, value)| value).collect();
     vm.held.extend_from_slice(&globals);
-    let (changes, events) = (vm.host.chain.journal.len(), vm.host.chain.events.len());
-    vm.host.chain.transactions.push(changes);
-    let result = vm.call(function, &[]);
-    vm.host.chain.transactions.pop();
-    let (shape, payload) = match result {
-        Ok(value) => (OK, value),
+    let (payments, events) = (vm.host.chain.payments.len(), vm.host.chain.events.len());
+    vm.host.journal.begin();
+    let (shape, payload) = match vm.call(function, &[]) {
+        Ok(value) => {
+            vm.host.journal.commit();
+            (OK, value)
+        }
         Err(error) => {
-            undo(vm, changes);
-            vm.host.chain.events.truncate(events);
+            journal::roll_back(vm);
+            let chain = &mut vm.host.chain;
+            for (to, amount) in chain.payments.drain(payments..) {
+                *chain.balances.entry(to).or_default() -= amount;
+            }
+            chain.events.truncate(events);
             (0..).zip(globals).for_each(|(global, value)| vm.set_global(global, value));
             (ERR, failure::catch(vm, error)?)
         }
     };
     release_events(vm)?;
     Ok(objects::new(vm, shape, &[payload]))
-}
-
-fn undo(vm: &mut Vm, kept: usize) {
-    for change in vm.host.chain.journal.split_off(kept).into_iter().rev() {
-        match change {
-            Change::Field { object, index, old } => {
-                vm.host.chain.recorded.remove(&(object.get(), index));
-                vm.memory.store(object.get().assume_object(), index, old.get())
-            }
-            Change::Payment { to, amount } => {
-                *vm.host.chain.balances.entry(to).or_default() -= amount
-            }
-        }
-    }
 }

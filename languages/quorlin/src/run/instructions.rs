@@ -2,7 +2,7 @@
 
 use super::objects::{self, BUILT_IN_SHAPES};
 use super::values::{self, INSTANCE, TEXT, VECTOR, count, index, kind};
-use super::{Vm, collections, contracts, fail, numbers, print, wrong_type};
+use super::{Vm, collections, fail, journal, numbers, print, wrong_type};
 use crate::qbc::Type;
 use crate::scalar::Scalar;
 use num_bigint::BigInt;
@@ -29,7 +29,7 @@ pub fn set_field(vm: &mut Vm, target: Value, value: Value, at: Value) -> Result<
     let Some((object, shape)) = objects::shape_of(vm, target) else {
         return wrong_type(vm, "a struct", target);
     };
-    contracts::store(vm, object, index(vm, at, shape.fields.len())?, value);
+    journal::store(vm, object, index(vm, at, shape.fields.len())?, value);
     Ok(Value::NIL)
 }
 

@@ -153,11 +153,15 @@ pub fn no_fit(known: &[&str], owner: &str, name: &str) -> Result<Value> {
 fn of_vector(vm: &mut Vm, vector: Object, name: &str, arguments: &[Value]) -> Result<Value> {
     let length = len(vm, vector);
     let found = match (name, arguments) {
-        ("pop", []) => length.checked_sub(1).map(|last| all::remove_at(vm, vector, last)),
+        ("pop", []) => {
+            length.checked_sub(1).map(|last| all::remove_at(vm, vector, last)).transpose()?
+        }
         ("first", []) => items(vm, vector).first().copied(),
         ("last", []) => items(vm, vector).last().copied(),
         ("get", &[at]) => position(vm, at, length)?.map(|at| items(vm, vector)[at]),
-        ("remove", &[at]) => position(vm, at, length)?.map(|at| all::remove_at(vm, vector, at)),
+        ("remove", &[at]) => {
+            position(vm, at, length)?.map(|at| all::remove_at(vm, vector, at)).transpose()?
+        }
         _ => return of_vector_without_option(vm, vector, name, arguments),
     };
     Ok(objects::option(vm, found))

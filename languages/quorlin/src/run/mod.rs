@@ -8,6 +8,7 @@ mod failure;
 mod foreign;
 mod inspect;
 mod instructions;
+mod journal;
 mod library;
 mod lower;
 mod methods;
@@ -95,6 +96,7 @@ impl Program {
             methods: FxHashMap::default(),
             parameters: FxHashMap::default(),
             chain: contracts::Chain::default(),
+            journal: journal::Journal::default(),
             words_outside_heap: 0,
         };
         let mut vm = Vm::new(host, options)?;
@@ -119,6 +121,7 @@ struct Host<'a> {
     /// The names of a function's parameters, by its number.
     parameters: FxHashMap<u64, Vec<Symbol>>,
     chain: contracts::Chain,
+    journal: journal::Journal,
     /// About how much the program has added to these tables.
     words_outside_heap: u64,
 }
@@ -155,7 +158,7 @@ impl Language for Quorlin {
 
     #[inline]
     fn quick_set_index(host: &Host, memory: &mut Memory, to: Value, at: Value, it: Value) -> bool {
-        let place = collections::locate(memory, to, at).filter(|_| !host.chain.is_in_transaction());
+        let place = collections::locate(memory, to, at).filter(|_| !host.journal.is_open());
         place.map(|(items, at)| memory.store(items, at, it)).is_some()
     }
 
@@ -172,7 +175,7 @@ impl Language for Quorlin {
     }
 
     fn will_catch(vm: &Vm, error: &Error, has_handler: bool) -> bool {
-        failure::can_be_caught(error) && (has_handler || vm.host.chain.is_in_transaction())
+        failure::can_be_caught(error) && (has_handler || vm.host.journal.is_open())
     }
 
     fn show(vm: &mut Vm, value: Value) -> String {

@@ -3,7 +3,7 @@
 use super::symbols::{self, Symbol, Symbols};
 use super::values::{self, ADDRESS, INSTANCE};
 use super::{
-    Vm, at_least, contracts, fail, hold_outside_heap, numbers, wrong_arguments, wrong_type,
+    Vm, at_least, contracts, fail, hold_outside_heap, journal, numbers, wrong_arguments, wrong_type,
 };
 use crate::Program;
 use crate::qbc::Type;
@@ -201,7 +201,7 @@ pub fn set_field(vm: &mut Vm, target: Value, name: Value, value: Value) -> Resul
         return missing(vm, target, "field", name);
     };
     numbers::check(vm, value, code)?;
-    contracts::store(vm, object, at, value);
+    journal::store(vm, object, at, value);
     Ok(Value::NIL)
 }
 
