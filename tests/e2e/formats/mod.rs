@@ -6,7 +6,15 @@ const FOLDER: &str = "tests/e2e/formats";
 
 #[test]
 fn stored_programs_still_run() {
-    for file in ["hello.qbin", "hello.elf", "hello.o", "hello.zirc", "hello.qbc", "hello.pbc"] {
+    for file in [
+        "hello.qbin",
+        "hello.elf",
+        "hello.o",
+        "hello.zirc",
+        "hello.qbc",
+        "hello-lines.qbc",
+        "hello.pbc",
+    ] {
         assert_eq!(
             quinix(FOLDER, &["run", file]).transcript(),
             "Hello, world!\nexit status: 0\n",
