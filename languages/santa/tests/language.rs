@@ -125,3 +125,11 @@ fn large_programs_run_and_absurd_nesting_is_rejected() {
         assert_eq!(nested(100_000), "rejected", "{open}");
     }
 }
+
+#[test]
+fn a_builtin_that_counts_through_a_huge_range_meets_the_step_limit() {
+    let mut options = Options::default();
+    options.max_steps = Some(100);
+    assert_eq!(outcome_with("min(10..=0)", &options), "0");
+    assert_eq!(outcome_with("min(1000000000000..=0)", &options), "error");
+}

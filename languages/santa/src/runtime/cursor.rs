@@ -5,6 +5,8 @@ use super::lazy::{self, Stage};
 use crate::values::{self, Range, Text, View, count, list, table, view};
 use quinix_interp::{Result, Value};
 
+const STEPS_PER_SAFEPOINT: u64 = 1024;
+
 /// Its maker keeps the collection alive. An element lives until the next safepoint.
 pub enum Cursor {
     List(list::Walk),
@@ -51,6 +53,10 @@ impl Cursor {
             Self::Count { left: 0, .. } => Ok(None),
             Self::Count { next, step, left } => {
                 *left -= 1;
+                // A count can be all but endless, and its largest Integers are objects.
+                if left.is_multiple_of(STEPS_PER_SAFEPOINT) {
+                    vm.safepoint()?;
+                }
                 let element = std::mem::replace(next, next.wrapping_add(*step));
                 Ok(Some(values::integer(&mut vm.memory, element)))
             }
