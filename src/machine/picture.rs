@@ -22,16 +22,22 @@ impl<'a> From<Frame<'a>> for Picture<'a> {
 /// As PNG if that is the extension, and otherwise as binary PPM.
 pub fn write<'a>(path: &Path, frame: impl Into<Picture<'a>>) -> Result<(), Failure> {
     let frame = frame.into();
-    let rgb = frame.pixels.iter().flat_map(|pixel| pixel.to_be_bytes().into_iter().skip(1));
-    if files::extension(path) != "png" {
-        let header = format!("P6\n{} {}\n255\n", frame.width, frame.height);
-        return files::write(path, &header.bytes().chain(rgb).collect::<Vec<u8>>());
+    let is_png = files::extension(path) == "png";
+    let header =
+        if is_png { String::new() } else { format!("P6\n{} {}\n255\n", frame.width, frame.height) };
+    let mut bytes = header.into_bytes();
+    bytes.try_reserve_exact(3 * frame.pixels.len()).map_err(|_| {
+        files::cannot("write", path, "the frame is too large for the host's limit on memory")
+    })?;
+    bytes.extend(frame.pixels.iter().flat_map(|pixel| pixel.to_be_bytes().into_iter().skip(1)));
+    if !is_png {
+        return files::write(path, &bytes);
     }
     // PNG has no empty picture.
     if frame.pixels.is_empty() {
         return Ok(());
     }
-    let png = encode_png(frame, &rgb.collect::<Vec<u8>>());
+    let png = encode_png(frame, &bytes);
     files::write(path, &png.map_err(|error| files::cannot("write", path, error))?)
 }
 

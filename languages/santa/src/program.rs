@@ -6,6 +6,7 @@ use crate::values::compare::equal;
 use crate::values::print::printed_form;
 use crate::{SyntaxError, World, syntax};
 use quinix_diagnostics::{FileId, Sources};
+use quinix_interp::host_memory::with_descents;
 use quinix_interp::module::FunctionId;
 use quinix_interp::observe::Observer;
 use quinix_interp::{Loaded, Options, Result, Stats, Value};
@@ -105,7 +106,7 @@ impl Test<'_> {
             checks.push(Check {
                 part,
                 duration: start.elapsed(),
-                passed: equal(memory, expected.get(), actual),
+                passed: with_descents(|| equal(memory, expected.get(), actual))?,
                 expected: printed_form(memory, expected.get())?,
                 actual: printed_form(memory, actual)?,
             });

@@ -32,6 +32,9 @@
 
 mod error;
 pub mod file;
+// For our own languages; not part of the API.
+#[doc(hidden)]
+pub mod host_memory;
 mod language;
 mod listing;
 mod locals;

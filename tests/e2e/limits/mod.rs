@@ -90,3 +90,13 @@ fn a_huge_count_takes_no_memory() {
     capped(&folder, "qfs create -s 8000000").assert_refused("not enough memory");
     capped(&folder, "quinix run main.qasm -t none -m 0xFFFFFFFF").assert_refused("cannot reserve");
 }
+
+#[test]
+fn working_space_that_the_host_refuses_is_an_error() {
+    run("santa", "set(1..30_000_000) |> size").assert_refused("out of memory");
+    let nested = "let deep = 1..9_000_000 |> fold([], |inner, _| [inner]);\n{deep} |> size";
+    run("santa", nested).assert_refused("nested too deeply");
+    let folder = Folder::with("a.pasm", ".func main\nFRAME_SYNC\nRET\n.end\n");
+    capped(&folder, "quinix run a.pasm --display 16384x16384 --display-file a.ppm")
+        .assert_refused("limit");
+}

@@ -4,7 +4,6 @@ use crate::runtime::arguments::{self, endless, held_list, held_set, hold_element
 use crate::runtime::cursor::Cursor;
 use crate::runtime::{Vm, operators};
 use crate::values::compare::equal;
-use crate::values::table::Entries;
 use crate::values::{self, List, Range, Table, Text, View, count, kind, type_names, view};
 use quinix_interp::{Error, Result, Value};
 
@@ -34,8 +33,9 @@ pub fn dict(vm: &mut Vm, collection: Value) -> Result<Value> {
     if let View::Dictionary(_) = arguments::collection(vm, collection, "LDZ")? {
         return Ok(collection);
     }
-    let mut pairs = arguments::list(vm, collection)?.walk();
-    let mut entries = Entries::new();
+    let list = arguments::list(vm, collection)?;
+    let (mut pairs, mut entries) =
+        (list.walk(), arguments::room_for_entries(list.len(&vm.memory))?);
     while let Some(pair) = pairs.next(&vm.memory) {
         let pair = arguments::list(vm, pair)?;
         let [Some(key), Some(value), None] = [0, 1, 2].map(|at| pair.get(&vm.memory, at)) else {

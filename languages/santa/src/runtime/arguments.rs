@@ -124,9 +124,15 @@ pub fn held_list(vm: &mut Vm, first: usize) -> Value {
     list.value()
 }
 
+/// Room for the entries of a new table, if the host has that and what sorting them takes.
+pub fn room_for_entries(count: usize) -> Result<Entries> {
+    quinix_interp::host_memory::require(count * size_of::<Entry>() * 3 / 2)?;
+    Ok(Entries::with_capacity(count))
+}
+
 /// As [`held_list`], but gives entries for a Set.
 pub fn held_members(vm: &mut Vm, first: usize) -> Result<Entries> {
-    let mut members = Entries::with_capacity(vm.held.len() - first);
+    let mut members = room_for_entries(vm.held.len() - first)?;
     for member in vm.held.drain(first..) {
         members.push(entry(&mut vm.memory, member, member)?);
     }

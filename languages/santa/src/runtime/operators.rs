@@ -1,6 +1,6 @@
 //! The operators, in all the cases that the dispatch loop leaves to the language.
 
-use super::arguments::{self, endless, held_members, hold_elements};
+use super::arguments::{self, endless, held_members, hold_elements, room_for_entries};
 use super::cursor::Cursor;
 use super::{Vm, lazy};
 use crate::values::compare::{Order, equal, order};
@@ -142,8 +142,8 @@ fn subtract(vm: &mut Vm, set: Table, removed: Value) -> Result<Value> {
                     .fold(set, |set, &member| set.remove(memory, member))
                     .value());
             }
-            let mut entries: Entries =
-                members.iter().map(|&it| Entry::new(memory, it, it)).collect();
+            let mut entries = room_for_entries(members.len())?;
+            entries.extend(members.iter().map(|&it| Entry::new(memory, it, it)));
             Table::new(memory, values::kind::SET, &mut entries)
         }
     };

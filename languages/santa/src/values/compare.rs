@@ -1,6 +1,7 @@
 //! Equality and order.
 
-use super::{Range, View, descend, kind, view};
+use super::{Range, View, kind, view};
+use quinix_interp::host_memory::descend;
 use quinix_interp::{Memory, Value};
 use std::cmp::Ordering;
 

@@ -1,6 +1,7 @@
 //! Hashing. Equal values have equal hashes, in every run. Large values keep theirs once known.
 
-use super::{Range, Table, Text, View, descend, kind, view};
+use super::{Range, Table, Text, View, kind, view};
+use quinix_interp::host_memory::descend;
 use quinix_interp::{Memory, Object, Value};
 use rustc_hash::FxBuildHasher;
 use std::hash::BuildHasher;

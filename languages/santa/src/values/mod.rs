@@ -156,12 +156,6 @@ pub fn type_names(memory: &Memory, value: Value) -> (&'static str, &'static str)
     }
 }
 
-/// Goes one level into nested data, on a further piece of host stack if this one is used up.
-#[inline]
-fn descend<T>(work: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(64 << 10, 16 << 20, work)
-}
-
 #[cfg(test)]
 fn test_config() -> proptest::test_runner::Config {
     use proptest::test_runner::{Config, RngSeed};

@@ -10,6 +10,7 @@ mod unwind;
 
 pub use coroutines::{Coroutine, Resumed};
 
+use crate::host_memory::with_descents;
 use crate::module::{Function, FunctionId, Module};
 use crate::observe::Observer;
 use crate::register::{Code, MAX_OPERATIONS};
@@ -162,7 +163,13 @@ impl<'host, L: Language> Vm<'host, L> {
         with_deep_stack(|| {
             let floor = calls::host_stack_pointer() - HOST_STACK_BYTES + HOST_STACK_MARGIN;
             let outer_floor = std::mem::replace(&mut self.host_stack_floor, floor);
-            let result = self.scope(|vm| vm.enter(entry, Value::NIL, &[]));
+            let (ip, base, depth) = (self.ip, self.base, self.frames.len());
+            let result = self.scope(|vm| with_descents(|| vm.enter(entry, Value::NIL, &[])));
+            let result = result.unwrap_or_else(|error| {
+                self.frames.truncate(depth);
+                (self.ip, self.base) = (ip, base);
+                Err(error)
+            });
             self.host_stack_floor = outer_floor;
             result
         })
