@@ -66,7 +66,7 @@ pub struct Cli {
 #[derive(Subcommand)]
 pub enum Command {
     /// Run a program; its files' extensions choose the language
-    #[command(after_help = RUN_EXAMPLES)]
+    #[command(after_help = RUN_EXAMPLES, args_override_self = true)]
     Run(Box<RunArgs>),
     /// Compile a program; the output's extension chooses the format
     #[command(after_help = BUILD_EXAMPLES)]

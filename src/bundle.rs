@@ -3,10 +3,12 @@
 //! After the runtime come the program's file, a JSON array of its name and the flags to run it
 //! with, the lengths of those two as little-endian `u64`, and [`MAGIC`].
 
-use crate::args::{BuildArgs, CompileFlags};
+use crate::args::{BuildArgs, CheckArgs, Cli, Command, CompileFlags, Engine, Tool};
 use crate::files;
 use crate::outcome::Failure;
+use clap::Parser;
 use std::ffi::OsString;
+use std::fmt::Display;
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
@@ -35,13 +37,8 @@ pub struct BundleArgs {
 
 pub fn bundle(args: &BundleArgs) -> Result<(), Failure> {
     files::refuse_to_replace_input(&args.output, &args.files)?;
-    let (name, program) = built(args)?;
+    let (name, program) = built(&args.files, compile_flags(args)?)?;
     let words: Vec<&String> = [&name].into_iter().chain(&args.flags).collect();
-    let command =
-        ["quinix", "run", "program"].into_iter().chain(args.flags.iter().map(String::as_str));
-    <crate::args::Cli as clap::Parser>::try_parse_from(command).map_err(|error| {
-        Failure::new(format!("the flags after `--` are wrong: {}", error.kind()))
-    })?;
 
     let runtime = std::env::current_exe();
     let runtime =
@@ -66,24 +63,42 @@ pub fn bundle(args: &BundleArgs) -> Result<(), Failure> {
     Ok(())
 }
 
-/// The name and the contents of the one file that is the program.
-fn built(args: &BundleArgs) -> Result<(String, Vec<u8>), Failure> {
-    let BundleArgs { files, compile, .. } = args;
+/// How to build the program, so that it behaves as `quinix run` would with the kept flags.
+fn compile_flags(args: &BundleArgs) -> Result<CompileFlags, Failure> {
+    let command =
+        ["quinix", "run", "program"].into_iter().chain(args.flags.iter().map(String::as_str));
+    let wrong =
+        |cause: &dyn Display| Failure::new(format!("the flags after `--` are wrong: {cause}"));
+    let Command::Run(mut run) =
+        Cli::try_parse_from(command).map_err(|error| wrong(&error.kind()))?.command
+    else {
+        unreachable!("the command is `run`")
+    };
+    run.files.clone_from(&args.files);
+    run.suit(Tool::Run)?;
+    if run.engine == Engine::Bytecode && !crate::bytecode::handles(&args.files) {
+        return Err(wrong(&"QLL is bundled as an image, which the interpreter cannot run"));
+    }
+    let compile = CompileFlags { level: args.compile.level.or(run.compile.level), ..args.compile };
+    Ok(if run.check_heap { compile.unoptimised_by_default() } else { compile })
+}
+
+/// The name and the contents of the one file that is the program. A source that needs no other file
+/// stays as it is, so that errors can show its lines.
+fn built(files: &[PathBuf], compile: CompileFlags) -> Result<(String, Vec<u8>), Failure> {
     let name = Path::new(files[0].file_name().unwrap_or_default());
     let extension = match files::extension(name).as_str() {
         "qll" | "qasm" | "o" => "elf",
-        "qz" => "zirc",
         "ql" => "qbc",
-        "pasm" => "pbc",
         _ => {
-            crate::check(&crate::args::CheckArgs { files: files.clone(), compile: *compile })?;
+            crate::check(&CheckArgs { files: files.to_vec(), compile })?;
             return Ok((name.to_string_lossy().into(), files::read(&files[0])?));
         }
     };
     let name = name.with_extension(extension);
     let folder = tempfile::tempdir().map_err(|error| files::cannot("build", &name, error))?;
     let output = folder.path().join(&name);
-    crate::build(&BuildArgs { files: files.clone(), output: output.clone(), compile: *compile })?;
+    crate::build(&BuildArgs { files: files.to_vec(), output: output.clone(), compile })?;
     Ok((name.to_string_lossy().into(), files::read(&output)?))
 }
 

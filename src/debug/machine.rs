@@ -20,8 +20,6 @@ pub fn debug(args: &RunArgs, session: &mut Session) -> Result<Outcome, Failure> 
     let flags = if session.is_qvm { args.compile } else { args.compile.unoptimised_by_default() };
     let mut launch = Launch::new(args, flags)?;
     let machine = launch.boot_for_probe()?;
-    let source = args.files.iter().find(|it| files::extension(it) == "qll").or(args.files.first());
-    session.main_file = source.map(|it| it.display().to_string()).unwrap_or_default();
     let (stop, machine) =
         attach(&launch.program, machine, &args.machine, &mut launch.terminal, session)?;
     if session.is_qvm {
@@ -46,6 +44,7 @@ pub fn attach(
     input::share_with_debugger();
     let mut stopped =
         Stopped { debugger: Debugger::new(program, machine, flags.cycles()), terminal };
+    session.beginning = stopped.debugger.beginning();
     qvm::add_points(&flags.breaks, session, &mut stopped.debugger);
     let mut motion = match session.is_qvm {
         true => Some(Motion::Forward(Stride::Continue)),

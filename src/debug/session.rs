@@ -25,8 +25,8 @@ pub struct Session {
     motion: Option<(Motion, u32)>,
     /// The function and the depth that were last shown.
     shown: Option<(String, usize)>,
-    /// A line without a file is in this one, until the program is in its own code.
-    pub main_file: String,
+    /// The place that `break` and `list` go by, until the program is in its own code.
+    pub beginning: Option<Span>,
 }
 
 pub enum Effect {
@@ -46,7 +46,7 @@ impl Session {
             frame: 0,
             motion: None,
             shown: None,
-            main_file: String::new(),
+            beginning: None,
         })
     }
 
@@ -77,8 +77,9 @@ impl Session {
                 Ok(Effect::Stopped(reason)) => {
                     files::print(&self.announce(debuggee, reason)).ok()?
                 }
+                Ok(Effect::Go(_, 0)) => {}
                 Ok(Effect::Go(motion, times)) => {
-                    self.motion = Some((motion, times.saturating_sub(1)));
+                    self.motion = Some((motion, times - 1));
                     self.prompt.repeats = true;
                     return Some(motion);
                 }
@@ -185,16 +186,22 @@ impl Session {
         debuggee.frames().get(self.frame)?.span
     }
 
+    /// The current place, unless its file's name starts so; or else the program's beginning.
+    fn nearest(&self, debuggee: &dyn Debuggee, hidden: &str) -> Option<Span> {
+        let is_shown = |span: &Span| !debuggee.sources().name(span.file).starts_with(hidden);
+        self.current(debuggee).filter(is_shown).or(self.beginning)
+    }
+
     fn location(&self, debuggee: &dyn Debuggee, text: &str) -> Location {
         if let Some(address) = text.strip_prefix('*').or(text.starts_with("0x").then_some(text)) {
             return Location::Address(address.to_owned());
         }
-        let name = self.current(debuggee).map(|span| debuggee.sources().name(span.file));
-        let this_file = name.filter(|name| !name.starts_with('<')).unwrap_or(&self.main_file);
+        let this_file =
+            self.nearest(debuggee, "<").map_or("", |span| debuggee.sources().name(span.file));
         let (file, line) = text.rsplit_once(':').unwrap_or((this_file, text));
         match line.parse() {
-            Ok(line) => Location::Line(file.to_owned(), line),
-            Err(_) => Location::Function(text.to_owned()),
+            Ok(line) if !file.is_empty() => Location::Line(file.to_owned(), line),
+            _ => Location::Function(text.to_owned()),
         }
     }
 
@@ -253,12 +260,15 @@ impl Session {
     }
 
     fn list(&self, debuggee: &dyn Debuggee, line: &str) -> Reply {
-        let (span, sources) =
-            (self.current(debuggee).ok_or("there is no source here")?, debuggee.sources());
-        let (current, middle) = (sources.line(span), count(line, sources.line(span))?);
+        let (span, sources) = (
+            self.nearest(debuggee, "<entry>").ok_or("there is no source here")?,
+            debuggee.sources(),
+        );
+        let current = (self.current(debuggee) == Some(span)).then(|| sources.line(span));
+        let middle = count(line, sources.line(span))?;
         let lines = middle.saturating_sub(LINES_LISTED)..=middle.saturating_add(LINES_LISTED);
         let listed = lines.filter_map(|line| {
-            let marker = if line == current { "=>" } else { "  " };
+            let marker = if Some(line) == current { "=>" } else { "  " };
             Some(format!("{marker} {line:<4} {}\n", sources.line_text(span.file, line)?))
         });
         Some(listed.collect::<String>())

@@ -31,7 +31,11 @@ struct Counter {
     active: PerCall<usize>,
 }
 
-/// The chains of calls that have been met. A recursion is folded into its first call.
+/// Past so many, every recursion is folded, whatever calls that hides.
+const MOST_CHAINS: usize = 1 << 15;
+
+/// The chains of calls that have been met. A recursion leads back to an earlier call, if no function
+/// is lost that way.
 #[derive(Default)]
 struct Chains {
     all: Vec<Chain>,
@@ -52,8 +56,12 @@ impl Chains {
             return same;
         }
         *self.calls.entry((caller, function)).or_insert_with(|| {
-            let mut callers = successors(caller, |&chain| self.all[chain].caller);
-            callers.find(|&chain| self.all[chain].function == function).unwrap_or_else(|| {
+            let links = |chain| successors(chain, |&chain: &usize| self.all[chain].caller);
+            let functions = |chain| links(chain).map(|link| self.all[link].function);
+            let covers =
+                |short| functions(caller).all(|it| functions(Some(short)).any(|had| had == it));
+            let earlier = links(caller).find(|&chain| self.all[chain].function == function);
+            earlier.filter(|&it| self.all.len() >= MOST_CHAINS || covers(it)).unwrap_or_else(|| {
                 let counts = vec![0; outline.functions[function].instructions.len()];
                 self.all.push(Chain { caller, function, counts });
                 self.all.len() - 1

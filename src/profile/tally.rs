@@ -42,12 +42,8 @@ impl Tally {
         place: Option<Span>,
         count: u64,
     ) {
-        // A recursion is folded into its first call, so no function is counted twice.
-        let mut chain: Vec<&str> = Vec::new();
-        for function in functions {
-            chain.truncate(chain.iter().position(|&it| it == function).unwrap_or(chain.len()));
-            chain.push(function);
-        }
+        let mut chain = Vec::from_iter(functions);
+        chain.dedup();
         *self.places.entry(place).or_default() += count;
         self.calls[0].total += count;
         let mut call = 0;
@@ -57,7 +53,7 @@ impl Tally {
             self.calls.resize_with(fresh.max(call + 1), Call::default);
             self.calls[call].total += count;
             let counts = self.functions.entry(function.to_owned()).or_default();
-            counts.total += count;
+            counts.total += if chain[..depth].contains(&function) { 0 } else { count };
             counts.own += if depth + 1 == chain.len() { count } else { 0 };
         }
     }

@@ -1,15 +1,19 @@
-//! Follows calls, returns and interrupts as a machine runs. It needs no tables, so it serves
-//! assembly too: a jump is a call if `r0` holds the address after it.
+//! Follows calls, returns and interrupts as a machine runs. Where there are no tables, a jump is
+//! taken for a call if `r0` holds the address after it.
 
+use crate::Program;
 use crate::frames::Activation;
-use quinix_asm::Reg;
+use quinix_asm::{IMAGE_BASE, Reg};
 use quinix_machine::Machine;
 use quinix_machine::probe::{Event, Moment};
+use std::rc::Rc;
 
 /// A kernel may drop a task, whose calls then never go on.
 const MOST_SUSPENDED: usize = 256;
 /// A loop in assembly can look like endless calls.
 const MOST_CALLS: usize = 1 << 21;
+/// How far down a return looks for its call.
+const MOST_SKIPPED: usize = 8;
 const NOWHERE: u32 = u32::MAX;
 
 #[derive(Clone, Copy)]
@@ -49,6 +53,8 @@ pub struct Calls {
     /// Oldest first.
     suspended: Vec<Suspended>,
     tasks: u64,
+    /// By offset: whether it is compiled code, and no call. A number in `r0` means nothing there.
+    is_no_call: Rc<[bool]>,
 }
 
 impl Task {
@@ -69,8 +75,17 @@ impl Task {
 }
 
 impl Calls {
-    pub fn new() -> Self {
-        Self { task: Task::new(0), last_jump: NOWHERE, suspended: Vec::new(), tasks: 1 }
+    pub fn new(program: &Program) -> Self {
+        let mut is_no_call = vec![false; program.code().len()];
+        for routine in &program.tables.routines {
+            let code = &mut is_no_call[routine.code.start as usize..routine.code.end as usize];
+            code.fill(true);
+            for call in routine.calls.iter().filter(|call| !call.is_tail) {
+                code.get_mut(call.offset as usize).into_iter().for_each(|it| *it = false);
+            }
+        }
+        let (task, is_no_call) = (Task::new(0), is_no_call.into());
+        Self { task, last_jump: NOWHERE, suspended: Vec::new(), tasks: 1, is_no_call }
     }
 
     /// Follows an instruction that is about to run. Says whether it is a call.
@@ -84,14 +99,20 @@ impl Calls {
         self.last_jump = moment.physical;
         let Task { calls, previous, .. } = &mut self.task;
         let (return_to, stack_pointer) = (moment.register(Reg::R0), moment.register(Reg::SP));
-        // In a recursion, a plain jump may lead to the address that the call returns to.
-        let ends =
-            |call: &mut Call| call.return_to == target && stack_pointer >= call.stack_pointer;
-        if let Some(call) = calls.pop_if(ends) {
-            *previous = call.site;
+        // In a recursion, a plain jump may lead to the address that a call returns to. And what
+        // only looked like a call must not hide the real one beneath it.
+        let open = calls.iter().rev().take(MOST_SKIPPED);
+        let mut left = open.take_while(|call| call.stack_pointer <= stack_pointer);
+        if let Some(skipped) = left.position(|call| call.return_to == target) {
+            let depth = calls.len() - 1 - skipped;
+            *previous = calls[depth].site;
+            calls.truncate(depth);
             return false;
         }
-        let is_call = return_to == moment.ip.wrapping_add(1) && calls.len() < MOST_CALLS;
+        let is_call = return_to == moment.ip.wrapping_add(1)
+            && self.is_no_call.get(moment.physical.wrapping_sub(IMAGE_BASE) as usize)
+                != Some(&true)
+            && calls.len() < MOST_CALLS;
         if is_call {
             // These were left by some other way than returning.
             let is_over = |call: &mut Call| {
@@ -134,8 +155,8 @@ impl Calls {
         self.suspended.last().filter(|it| it.handler == self.task.id)
     }
 
-    pub fn is_in_handler(&self) -> bool {
-        self.interrupted().is_some()
+    pub fn interrupted_task(&self) -> Option<&Task> {
+        self.interrupted().map(|it| &it.task)
     }
 
     /// Innermost first, for a machine that is at this physical address.

@@ -99,10 +99,10 @@ impl Program {
                 found.push(chain);
             } else if chain.len() < LONGEST_TAIL_CHAIN {
                 for call in routine.calls.iter().filter(|call| call.is_tail) {
+                    // A call through a value may have led anywhere.
+                    let Some(callee) = call.callee else { return Vec::new() };
                     let jump = (IMAGE_BASE + routine.code.start).wrapping_add(call.offset);
-                    open.extend(
-                        call.callee.map(|it| (it as usize, [&chain[..], &[jump]].concat())),
-                    );
+                    open.push((callee as usize, [&chain[..], &[jump]].concat()));
                 }
             }
         }

@@ -77,7 +77,7 @@ impl<'a> HeapChecker<'a> {
         let arena = usual_end..config.memory_words;
         Some(Self {
             program,
-            calls: Calls::new(),
+            calls: Calls::new(program),
             usual: Heap::new(ARENA_START..usual_end),
             spaced: Heap::new(arena.clone()),
             live: vec![0; arena.len().div_ceil(64)],
@@ -213,9 +213,13 @@ impl<'a> HeapChecker<'a> {
         }
     }
 
-    /// The block that `address` is in, or in whose gaps it is, or else the last before it.
+    /// The block that `address` is in, or else the one that it is nearest to.
     fn block_near(&self, address: u32) -> Option<(u32, &Block)> {
-        let found = self.blocks.range(..=address.saturating_add(GAP_BEFORE)).next_back();
+        let (before, after) =
+            (self.blocks.range(..=address).next_back(), self.blocks.range(address..).next());
+        // Overruns are the commoner mistake, so only the very words before a block count as its own.
+        let found =
+            after.filter(|&(start, _)| start - address <= GAP_BEFORE / 2).or(before).or(after);
         found.map(|(&start, block)| (start, block)).filter(|_| self.arena.contains(&address))
     }
 

@@ -10,7 +10,10 @@ use rustc_hash::FxHashMap;
 
 const ROOT: u32 = 0;
 
-/// A chain of calls. No function comes twice in one: a recursion leads back to its first call.
+/// Past so many, every recursion is folded, whatever calls that hides.
+const MOST_CHAINS: usize = 1 << 17;
+
+/// A chain of calls. A recursion leads back to an earlier call, if no function is lost that way.
 struct Chain {
     outer: u32,
     site: u32,
@@ -44,7 +47,7 @@ impl<'a> Profiler<'a> {
         });
         Self {
             program,
-            calls: Calls::new(),
+            calls: Calls::new(program),
             chains: vec![Chain { outer: ROOT, site: 0, callee: 0 }],
             extended: FxHashMap::default(),
             leaders: leaders.collect(),
@@ -86,15 +89,32 @@ impl<'a> Profiler<'a> {
         outward.take_while(|&it| it != ROOT)
     }
 
+    /// Whether `short` has every function that is active at `site`, under the chain `long`.
+    fn covers(&self, short: u32, long: u32, site: u32) -> bool {
+        let links = |chain| self.links(chain).map(|it| &self.chains[it as usize]);
+        let inlined = |site| {
+            let places = self.program.places_at(site).filter(|place| place.inlined_at.is_some());
+            places.map(|place| place.function)
+        };
+        let known: Vec<u32> = links(short).flat_map(|link| inlined(link.site)).collect();
+        links(long).all(|link| links(short).any(|it| it.callee == link.callee))
+            && links(long)
+                .map(|link| link.site)
+                .chain([site])
+                .flat_map(inlined)
+                .all(|it| known.contains(&it))
+    }
+
     fn tag_last_call(&mut self) {
         let [earlier @ .., call] = &self.calls.task.calls[..] else { return };
         let (outer, site, target) =
             (earlier.last().map_or(ROOT, |it| it.tag), call.site, call.target);
         let chain = self.extended.get(&(outer, site, target)).copied().unwrap_or_else(|| {
             let callee = target - self.program.routine_at(target).map_or(0, |(_, offset)| offset);
-            let first_call =
-                self.links(outer).find(|&it| self.chains[it as usize].callee == callee);
-            let chain = first_call.unwrap_or_else(|| {
+            let earlier = self.links(outer).find(|&it| self.chains[it as usize].callee == callee);
+            let is_full = self.chains.len() >= MOST_CHAINS;
+            let folded = earlier.filter(|&it| is_full || self.covers(it, outer, site));
+            let chain = folded.unwrap_or_else(|| {
                 self.chains.push(Chain { outer, site, callee });
                 self.chains.len() as u32 - 1
             });

@@ -1,7 +1,7 @@
 //! An image, and what is known about each address in it.
 
 use quinix_asm::tables::{Call, Place, Routine, Row, Tables};
-use quinix_asm::{IMAGE_BASE, Image};
+use quinix_asm::{IMAGE_BASE, Image, Instruction, Opcode, Reg};
 use quinix_diagnostics::{Sources, Span};
 use quinix_machine::{BootError, Config, Machine};
 
@@ -20,16 +20,22 @@ impl Program {
         Self { image, sources, tables: Tables::default() }
     }
 
-    /// A machine that is about to run the program, and will notice if compiled code overflows
-    /// its stack.
+    /// A machine that is about to run the program, and will notice if its stack overflows.
     ///
     /// # Errors
     /// As for [`Machine::new`].
     pub fn boot(&self, config: &Config) -> Result<Machine, BootError> {
         let mut machine = Machine::new(self.image.words(), config)?;
         let rows = self.tables.routines.iter().flat_map(|routine| &routine.rows);
-        if let Some(largest_frame) = rows.map(|row| row.unwind.depth).max() {
-            machine.guard_stack(largest_frame);
+        let sets_stack = |word| {
+            Instruction::decode(word)
+                .is_some_and(|it| it.opcode == Opcode::Constant && it.d == Reg::SP)
+        };
+        match (rows.map(|row| row.unwind.depth).max(), self.image.words()) {
+            (Some(largest_frame), _) => machine.guard_stack(largest_frame),
+            // As the entry code of a `.qbin` does.
+            (None, &[first, top, ..]) if sets_stack(first) => machine.guard_stack_from(top),
+            _ => {}
         }
         Ok(machine)
     }

@@ -31,7 +31,6 @@ pub fn debug(args: &RunArgs, session: &mut Session) -> Result<Outcome, Failure> 
         last_step: 0,
         is_over: false,
     };
-    debugger.session.main_file = args.files[0].display().to_string();
     let outcome = bytecode::run_watched(args, Some(&mut debugger))?;
     if debugger.is_over {
         // Leaving the prompt early is no failure.
@@ -177,8 +176,8 @@ impl Observer for Debugger<'_> {
     fn load(&mut self, module: &Module) {
         self.outline = Outline::new(std::mem::take(&mut self.outline.sources), module);
         // A bytecode file's lines are those of its source, whose own code comes last.
-        if let Some(span) = self.outline.instructions.last().and_then(|it| it.span) {
-            self.session.main_file = self.outline.sources.name(span.file).to_owned();
+        if let Some(span) = self.outline.instructions.iter().rev().find_map(|it| it.span) {
+            self.session.beginning = Some(span);
         }
         let _ = self.pause(None, Reason::Nowhere(NOT_STARTED.into()));
     }

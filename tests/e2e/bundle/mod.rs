@@ -8,6 +8,7 @@ fn a_bundle_behaves_as_its_program_with_nothing_beside_it() {
         ("a.qll", "function main(): byte { std::console::print(\"hi\\n\"); return 3; }"),
         ("b.qll", "function main(): byte { var a = [1]; return a[clock::now() + 1]; }"),
         ("c.qz", "6 * 7;"),
+        ("e.qz", "print 1;\nnil.x;"),
         ("d.santa", "puts(1 + 2)"),
     ];
     for (name, text) in programs {
@@ -26,6 +27,11 @@ fn a_bundle_keeps_its_flags_and_takes_more() {
     folder.succeed("quinix bundle out.qbin -o program -- --cycles 100");
     let run = folder.shell("rm out.qbin; ./program --stats");
     run.assert_refused("cycles: 100\n");
+    folder.shell("./program --stats --cycles 200").assert_refused("cycles: 200\n");
+    folder.write("a.qll", "function main(): byte { var a = new byte; delete a; return *a * 0; }");
+    folder.succeed("quinix bundle a.qll -o checked -- --check-heap");
+    folder.shell("./checked").assert_refused("use after `delete`");
+    folder.refuse("quinix bundle a.qll -o other -- --engine bytecode", "interpreter");
 }
 
 #[test]

@@ -142,3 +142,31 @@ fn diagnostics_can_be_json() {
     }
     assert_golden(STAGES, "messages", "jsonl", &run.stderr);
 }
+
+#[test]
+fn an_image_without_tables_overflows_its_stack_too_but_may_keep_one_beside_itself() {
+    let folder = copy_of(TRACES, "overflow.qll");
+    folder.succeed("quinix build overflow.qll -o a.qbin");
+    folder.refuse("quinix run a.qbin", "stack overflow");
+    let own_stack = "constant r63 0xFFFFF, constant r63 0x1010, store r63 r63, constant r0 0, halt";
+    Folder::with_program(own_stack).succeed("quinix run main.qasm --target none");
+}
+
+#[test]
+fn a_tail_call_that_may_not_have_happened_is_not_shown() {
+    let program = "
+        global table: byte[2] = [0; 2];
+        global other: (byte) => byte = leaf;
+        function leaf(i: byte): byte { return i == 7 ? leaf(0) * leaf(1) : table[i]; }
+        function choose(i: byte): byte {
+          if (i == 8) { return choose(0) * choose(1); }
+          if (i == 1) { return leaf(i); }
+          return other(i);
+        }
+        function main(): byte {
+          if (clock::now() == 3) { other = choose; }
+          return choose(clock::now() + 50) + 1;
+        }";
+    let trace = Folder::with("a.qll", program).run("quinix run a.qll").stderr;
+    assert!(trace.contains("in main at a.qll:12") && !trace.contains("a.qll:7"), "{trace}");
+}

@@ -44,3 +44,22 @@ fn a_line_that_never_runs_is_charged_nothing() {
     let shown = folder.run("quinix profile overflow.qll --top 0 --cycles 10000").stdout;
     assert!(shown.contains("overflow.qll:5 ") && !shown.contains("overflow.qll:3 "), "{shown}");
 }
+
+#[test]
+fn a_total_includes_what_a_mutual_recursion_does_beneath_it() {
+    let qll = "
+        function work(): byte { var s = 0; while (s < 9999) { s = s + 1; } return s; }
+        function a(n: byte): byte { return n == 0 ? work() : between(n - 1) + 1; }
+        function between(n: byte): byte { return a(n) + 1; }
+        function main(): byte { return a(3); }";
+    let santa = "
+        let work = || 1..9999 |> fold(0, |sum, n| sum + n);
+        let between = |n, next| next(n) + 1;
+        let a = |n| if n == 0 { work() } else { between(n - 1, a) + 1 };
+        a(3)";
+    for (name, text, flags) in [("a.qll", qll, "-O0"), ("a.santa", santa, "")] {
+        let shown = Folder::with(name, text).run(&format!("quinix profile {name} {flags}")).stdout;
+        let row = shown.lines().find(|row| row.ends_with("  between")).unwrap();
+        assert!(row.split_whitespace().nth(3).unwrap().starts_with("99."), "{shown}");
+    }
+}

@@ -40,9 +40,13 @@ impl Debugger<'_> {
     /// The address and size of a place. A number stands for the word at that address.
     pub(super) fn extent(&self, frame: usize, place: &str) -> Result<(u32, u32), String> {
         let value = self.evaluate(frame, place)?;
+        let is_address = matches!(value.ty, Type::Address | Type::PointerTo(_))
+            || matches!(self.shape_of(value.ty), Some(Shape::Pointer(_)))
+            || place.starts_with(|it: char| it.is_ascii_digit());
         match value.home {
             Home::Memory(address) => Ok((address, self.words_in(value.ty))),
-            Home::Nowhere(address) => Ok((address, 1)),
+            Home::Nowhere(address) if is_address => Ok((address, 1)),
+            Home::Nowhere(_) => Err(format!("`{place}` is not a variable or an address")),
             Home::Register(_) => Err(format!("`{place}` is not in memory; `*{place}` is")),
         }
     }
@@ -52,9 +56,9 @@ impl Debugger<'_> {
         if self.words_in(target.ty) != 1 {
             return Err(format!("`{place}` is not one word; set its parts"));
         }
-        let word = match (self.shape_of(target.ty), expression.trim().parse::<f32>()) {
-            (Some(Shape::Float), Ok(number)) => number.to_bits(),
-            _ => self.read(self.evaluate(frame, expression)?)?,
+        let word = match self.shape_of(target.ty) {
+            Some(Shape::Float) => self.float(frame, expression.trim())?.to_bits(),
+            _ => self.number(self.evaluate(frame, expression)?)?,
         };
         match target.home {
             Home::Register(register) => self.set_register(register, word),
@@ -64,6 +68,18 @@ impl Debugger<'_> {
             }
             Home::Nowhere(_) => Err(format!("`{place}` is not a variable, a word or a register")),
         }
+    }
+
+    fn float(&self, frame: usize, expression: &str) -> Result<f32, String> {
+        if let Ok(literal) = expression.strip_suffix('f').unwrap_or(expression).parse() {
+            return Ok(literal);
+        }
+        let value = self.evaluate(frame, expression)?;
+        Ok(match self.shape_of(value.ty) {
+            Some(Shape::Float) => f32::from_bits(self.read(value)?),
+            Some(Shape::Signed) => self.number(value)? as i32 as f32,
+            _ => self.number(value)? as f32,
+        })
     }
 
     fn evaluate(&self, frame: usize, expression: &str) -> Parsed {
@@ -88,7 +104,8 @@ impl Debugger<'_> {
             let namespace = &it.name[..it.name.len() - name.len()];
             (function.starts_with(namespace).then_some(namespace.len()), !it.in_library)
         });
-        if let Some(value) = closest.and_then(|global| self.global(global)) {
+        let rooted = globals.iter().find(|it| name.strip_prefix("global::") == Some(&it.name));
+        if let Some(value) = rooted.or(closest).and_then(|global| self.global(global)) {
             return Ok(value);
         }
         if let Some(register) = register_named(name) {
@@ -209,7 +226,11 @@ impl<'p> Parser<'p, '_> {
             let operand = self.prefix()?;
             self.combine(Value::word(0, operand.ty), operand, u32::wrapping_sub)
         } else if self.eat("len ") {
-            let elements = debugger.elements(self.prefix()?)?;
+            let operand = self.prefix()?;
+            if let Some(Shape::Slice(_)) = debugger.shape_of(operand.ty) {
+                return Ok(operand.part(1, Type::Word));
+            }
+            let elements = debugger.elements(operand)?;
             Ok(Value::word(elements.ok_or("only an array or a slice has a length")?.1, Type::Word))
         } else if self.eat("&") {
             match self.prefix()? {

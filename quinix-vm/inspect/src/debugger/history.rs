@@ -23,10 +23,10 @@ pub struct History {
 }
 
 impl History {
-    pub fn new(machine: &Machine) -> Self {
+    pub fn new(machine: &Machine, calls: Calls) -> Self {
         // A snapshot reads all of memory, which should cost little beside the instructions.
         let interval = machine.memory().len().max(1 << 20) as u64;
-        let (machine, calls) = (machine.snapshot(None), Calls::new());
+        let machine = machine.snapshot(None);
         Self {
             marks: vec![Mark { time: 0, machine, calls, answers: 0, is_change: true }],
             interval,

@@ -64,7 +64,8 @@ pub struct Debugger<'a> {
 impl<'a> Debugger<'a> {
     /// `machine` has not run yet, and has no JIT. `limit` is on its cycles.
     pub fn new(program: &'a Program, machine: Machine, limit: Option<u64>) -> Self {
-        let (watcher, history) = (Watcher::new(program), History::new(&machine));
+        let watcher = Watcher::new(program);
+        let history = History::new(&machine, watcher.calls.clone());
         let log = Log::default();
         Self { program, machine, limit, watcher, history, log, present: 0, ending: None }
     }
@@ -169,12 +170,12 @@ impl<'a> Debugger<'a> {
                 usize::MAX
             }
             Stride::Next | Stride::NextInstruction => depth + 1,
-            Stride::Finish(frame) => self.depth_of(frame),
+            Stride::Finish(frame) => return self.out_of(frame),
         };
         let follows_task = stride != Stride::Instruction && stride != Stride::Continue;
         let task = follows_task.then_some(calls.task.id);
         let from = (stride == Stride::Next).then_some((line.number, depth));
-        Goal { task, below_depth, is_line, from, is_in_handler: calls.is_in_handler() }
+        Goal { task, below_depth, is_line, from, is_in_handler: calls.interrupted_task().is_some() }
     }
 
     /// Goes to the last hit before now, or else to the start.

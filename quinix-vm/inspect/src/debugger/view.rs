@@ -2,10 +2,11 @@
 
 use super::Debugger;
 use super::values::{Type, Value};
+use super::watcher::Goal;
 use crate::{Frame, instruction_at};
 use quinix_asm::tables::{Global, Local};
 use quinix_asm::{IMAGE_BASE, Reg};
-use quinix_diagnostics::Sources;
+use quinix_diagnostics::{Sources, Span};
 use std::fmt::Write;
 
 /// How many instructions are shown where a function's extent is not known.
@@ -47,19 +48,34 @@ impl<'a> Debugger<'a> {
         caller.map_or(self.machine.ip(), |it| it.address)
     }
 
+    /// Where the user's program begins: at `main`, or else at its first line.
+    pub fn beginning(&self) -> Option<Span> {
+        let (program, tables) = (self.program, &self.program.tables);
+        let main = tables.functions.iter().find(|it| it.name == "main").and_then(|it| it.text);
+        let mut lines = program.code().filter_map(|address| program.statement_at(address));
+        main.map(|text| tables.span(text)).or_else(|| lines.find(|&span| program.is_users(span)))
+    }
+
     /// The place of the instruction at a physical address.
     pub fn frame_at(&self, address: u32) -> Option<Frame<'a>> {
         let activation = crate::frames::Activation { address, stack_pointer: 0, entry: None };
         self.program.frames(&[activation]).into_iter().next()
     }
 
-    /// How many calls, inlined ones included, are outside the frame with this number.
-    pub(super) fn depth_of(&self, frame: usize) -> usize {
-        let frames = self.frames();
+    /// The goal of leaving the frame with this number, which may be one that a handler interrupted.
+    pub(super) fn out_of(&self, frame: usize) -> Goal {
+        let (frames, calls) = (self.frames(), &self.watcher.calls);
         let (inner, rest) = frames.split_at(frame.min(frames.len()));
-        let calls = inner.iter().filter(|it| it.stack_pointer.is_some()).count();
+        let within = inner.iter().filter(|it| it.stack_pointer.is_some()).count();
         let inlined = rest.iter().take_while(|it| it.stack_pointer.is_none()).count();
-        self.watcher.calls.task.calls.len().saturating_sub(calls) + inlined
+        let beneath = calls.interrupted_task().zip(within.checked_sub(calls.task.calls.len() + 1));
+        let (task, within) = beneath.unwrap_or((&calls.task, within));
+        Goal {
+            task: Some(task.id),
+            below_depth: task.calls.len().saturating_sub(within) + inlined,
+            is_in_handler: beneath.is_none() && calls.interrupted_task().is_some(),
+            ..Goal::default()
+        }
     }
 
     /// What went wrong, if the run has ended badly.

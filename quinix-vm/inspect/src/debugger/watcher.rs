@@ -12,7 +12,9 @@ use std::ops::Range;
 /// Something that stops a run, or is logged.
 pub enum Point {
     /// Arriving in this code from other code. Indexed by offset in the image.
-    Code(Vec<bool>),
+    Function(Vec<bool>),
+    /// The same, or starting it again.
+    Statement(Vec<bool>),
     /// Running the instruction at this virtual address.
     Address(u32),
     /// Being about to store to this virtual address.
@@ -102,7 +104,7 @@ impl Watcher {
         });
         Self {
             time: 0,
-            calls: Calls::new(),
+            calls: Calls::new(program),
             points: BTreeMap::new(),
             mode: Mode::Forward,
             goal: Goal::default(),
@@ -133,21 +135,39 @@ impl Watcher {
 
     fn is_at_goal(&self, moment: &Moment) -> bool {
         let (goal, task) = (&self.goal, &self.calls.task);
-        if task.calls.len() >= goal.below_depth || goal.task.is_some_and(|id| id != task.id) {
+        let below_depth = match goal.task {
+            // Going back out of a handler, any earlier place will do.
+            Some(id) if id != task.id && goal.is_in_handler && self.mode == Mode::Survey => {
+                usize::MAX
+            }
+            Some(id) if id != task.id => return false,
+            _ => goal.below_depth,
+        };
+        if task.calls.len() >= below_depth {
             return false;
         }
         let line = self.line_at(moment.physical);
         let depth = task.calls.len() + line.inlined;
-        let begins_line = line.number != 0 && line.number != self.line_at(task.previous).number;
-        depth < goal.below_depth
-            && (!goal.is_line || begins_line && goal.from != Some((line.number, depth)))
+        let is_in_line = |address| self.line_at(address).number == line.number;
+        let arrives = !is_in_line(task.previous) && goal.from != Some((line.number, depth));
+        let begins_line = line.number != 0 && (arrives || self.repeats(moment, is_in_line));
+        depth < below_depth && (!goal.is_line || begins_line)
+    }
+
+    /// Whether some code has just jumped back to its own start, as the one statement of a loop does.
+    fn repeats(&self, moment: &Moment, is_in_code: impl Fn(u32) -> bool) -> bool {
+        let previous = self.calls.task.previous;
+        previous >= moment.physical
+            && is_in_code(previous)
+            && !is_in_code(moment.physical.wrapping_sub(1))
     }
 
     fn hit_at(&self, moment: &Moment) -> Option<Hit> {
         let breakpoint = self.points.iter().find(|(_, point)| match point {
-            Point::Code(code) => {
+            Point::Statement(code) | Point::Function(code) => {
                 let has = |at: u32| code.get(at.wrapping_sub(IMAGE_BASE) as usize) == Some(&true);
-                has(moment.physical) && !has(self.calls.task.previous)
+                let repeats = || matches!(point, Point::Statement(_)) && self.repeats(moment, has);
+                has(moment.physical) && (!has(self.calls.task.previous) || repeats())
             }
             Point::Address(address) => moment.ip == *address,
             Point::Store(address) => moment.store().is_some_and(|(at, _)| at == *address),
