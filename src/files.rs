@@ -54,7 +54,9 @@ pub fn read_data(path: &Path) -> io::Result<String> {
 
 pub fn read_source(path: &Path, sources: &mut Sources) -> Result<FileId, Failure> {
     let text = read_text(path).map_err(|error| cannot("read", path, error))?;
-    Ok(sources.add(path.display().to_string(), text))
+    // A bundled program is in no folder that a reader could look in.
+    let name = path.file_name().filter(|_| crate::bundle::carried(path).is_some());
+    Ok(sources.add(name.map_or(path, Path::new).display().to_string(), text))
 }
 
 /// The text of a source file, however it was saved.

@@ -56,7 +56,7 @@ const COMMANDS: &[(&[&str], &str, &str, Command)] = &[
     (&["down"], "[N]", "Choose the call that it made", Command::Down),
     (&["print", "p"], "EXPR", "Show a value", Command::Print),
     (&["info", "i"], "WHAT", "Show locals, args, globals, registers or breakpoints", Command::Info),
-    (&["list", "l"], "[LINE]", "Show the source", Command::List),
+    (&["list", "l"], "[PLACE]", "Show the source", Command::List),
     (&["disassemble", "disas"], "[PLACE]", "Show the instructions", Command::Disassemble),
     (&["help", "h"], "", "Show this", Command::Help),
     (&["quit", "q", "exit"], "", "Leave", Command::Quit),

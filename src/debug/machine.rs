@@ -233,7 +233,7 @@ impl Debuggee for Stopped<'_> {
         self.debugger.remove(number);
     }
 
-    fn variables(&self, frame: usize, scope: Scope) -> Vec<(String, String)> {
+    fn variables(&self, frame: usize, scope: Scope) -> Result<Vec<(String, String)>, String> {
         self.debugger.variables(frame, scope)
     }
 

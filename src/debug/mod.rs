@@ -95,7 +95,7 @@ pub trait Debuggee {
     fn remove(&mut self, number: u32);
 
     /// Each name and its value.
-    fn variables(&self, frame: usize, scope: Scope) -> Vec<(String, String)>;
+    fn variables(&self, frame: usize, scope: Scope) -> Result<Vec<(String, String)>, String>;
 
     fn print(&self, frame: usize, expression: &str) -> Reply;
 

@@ -242,14 +242,14 @@ impl Session {
 
     fn info(&self, debuggee: &dyn Debuggee, topic: &str) -> Reply {
         let is = |name: &str| !topic.is_empty() && name.starts_with(topic);
-        let variables = |scope| {
-            let variables = debuggee.variables(self.frame, scope).into_iter();
-            variables.map(|(name, value)| format!("{name} = {value}\n")).collect()
+        let variables = |scope| -> Reply {
+            let variables = debuggee.variables(self.frame, scope)?.into_iter();
+            Ok(variables.map(|(name, value)| format!("{name} = {value}\n")).collect())
         };
         let text: String = match () {
-            () if is("locals") => variables(Scope::Locals),
-            () if is("args") => variables(Scope::Arguments),
-            () if is("globals") || is("variables") => variables(Scope::Globals),
+            () if is("locals") => variables(Scope::Locals)?,
+            () if is("args") => variables(Scope::Arguments)?,
+            () if is("globals") || is("variables") => variables(Scope::Globals)?,
             () if is("registers") => debuggee.registers(self.frame)?,
             () if is("breakpoints") || is("watchpoints") => {
                 self.points.values().map(|it| format!("{it}\n")).collect()
@@ -259,13 +259,25 @@ impl Session {
         Ok(if text.is_empty() { "None.\n".into() } else { text })
     }
 
-    fn list(&self, debuggee: &dyn Debuggee, line: &str) -> Reply {
-        let (span, sources) = (
-            self.nearest(debuggee, "<entry>").ok_or("there is no source here")?,
-            debuggee.sources(),
-        );
-        let current = (self.current(debuggee) == Some(span)).then(|| sources.line(span));
-        let middle = count(line, sources.line(span))?;
+    /// The source that a breakpoint at `place` would be at.
+    fn find(&self, debuggee: &mut dyn Debuggee, place: &str) -> Result<Option<Span>, String> {
+        let (at, unused) = (self.location(debuggee, place), self.last_number + 1);
+        let found = debuggee.add_breakpoint(unused, self.frame, &at);
+        debuggee.remove(unused);
+        found
+    }
+
+    fn list(&self, debuggee: &mut dyn Debuggee, place: &str) -> Reply {
+        let line: Option<u32> = place.parse().ok();
+        let span = if place.is_empty() || line.is_some() {
+            self.nearest(debuggee, "<entry>")
+        } else {
+            self.find(debuggee, place)?
+        };
+        let (span, sources) = (span.ok_or("there is no source here")?, debuggee.sources());
+        let current = self.current(debuggee).filter(|it| it.file == span.file);
+        let current = current.map(|it| sources.line(it));
+        let middle = line.unwrap_or(sources.line(span));
         let lines = middle.saturating_sub(LINES_LISTED)..=middle.saturating_add(LINES_LISTED);
         let listed = lines.filter_map(|line| {
             let marker = if Some(line) == current { "=>" } else { "  " };

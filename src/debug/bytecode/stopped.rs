@@ -143,8 +143,8 @@ impl Debuggee for Stopped<'_, '_> {
         self.points.watches.remove(&number);
     }
 
-    fn variables(&self, frame: usize, scope: Scope) -> Vec<(String, String)> {
-        let Ok(run) = self.run() else { return Vec::new() };
+    fn variables(&self, frame: usize, scope: Scope) -> Result<Vec<(String, String)>, String> {
+        let Ok(run) = self.run() else { return Ok(Vec::new()) };
         let mut found: Vec<(&String, Value)> = Vec::new();
         if scope == Scope::Globals {
             let named =
@@ -164,7 +164,7 @@ impl Debuggee for Stopped<'_, '_> {
         let mut seen = std::collections::HashSet::new();
         found.reverse();
         found.retain(|&(name, _)| seen.insert(name));
-        found.into_iter().rev().map(|(name, value)| (name.clone(), self.show(value))).collect()
+        Ok(found.into_iter().rev().map(|(name, value)| (name.clone(), self.show(value))).collect())
     }
 
     fn print(&self, frame: usize, expression: &str) -> Reply {

@@ -28,7 +28,7 @@ fn a_bundle_keeps_its_flags_and_takes_more() {
     let run = folder.shell("rm out.qbin; ./program --stats");
     run.assert_refused("cycles: 100\n");
     folder.shell("./program --stats --cycles 200").assert_refused("cycles: 200\n");
-    folder.write("a.qll", "function main(): byte { var a = new byte; delete a; return *a * 0; }");
+    folder.write("a.qll", "function main(): byte { var a = new byte; delete a; return *a; }");
     folder.succeed("quinix bundle a.qll -o checked -- --check-heap");
     folder.shell("./checked").assert_refused("use after `delete`");
     folder.refuse("quinix bundle a.qll -o other -- --engine bytecode", "interpreter");

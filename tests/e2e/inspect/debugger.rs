@@ -29,6 +29,24 @@ fn the_program_and_the_prompt_share_a_pipe() {
 }
 
 #[test]
+fn list_takes_any_place_and_leaves_no_breakpoint() {
+    let folder = copy_of("examples", "sudoku.qll");
+    for place in ["is_taken", "sudoku.qll:28", "28"] {
+        folder.write("commands", format!("list {place}\nrun\n"));
+        let shown = folder.succeed("quinix debug sudoku.qll -x commands");
+        assert!(shown.contains("\n   28 ") && !shown.contains("Breakpoint"), "{shown}");
+    }
+}
+
+#[test]
+fn optimised_code_says_why_it_shows_no_locals() {
+    let folder = copy_of("examples", "sudoku.qll");
+    folder.write("commands", "break solve\nrun\ninfo locals\n");
+    let run = folder.run("quinix debug sudoku.qll -O2 -x commands");
+    assert!(run.stderr.contains("only at -O0"), "{}", run.transcript());
+}
+
+#[test]
 fn qvm_keeps_its_flags_and_commands() {
     let folder = copy_of(SCRIPTS, "count.qasm");
     folder.succeed("qasm count.qasm --target none");

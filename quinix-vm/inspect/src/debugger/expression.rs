@@ -3,6 +3,7 @@
 use super::Debugger;
 use super::points::ends_with_path;
 use super::values::{Home, Type, Value};
+use super::view::LOCALS_HIDDEN;
 use quinix_asm::Reg;
 use quinix_asm::tables::Shape;
 use quinix_diagnostics::nearest;
@@ -113,11 +114,9 @@ impl Debugger<'_> {
         }
         let names =
             locals.iter().map(|it| it.0.name.as_str()).chain(globals.iter().map(|it| &*it.name));
-        let is_optimised =
-            self.program.routine_at(self.address()).is_some_and(|it| it.0.is_optimised);
         let hint = match nearest(name, names) {
             Some(near) => format!("; did you mean `{near}`?"),
-            None if is_optimised => "; local variables can be seen only at -O0".into(),
+            None if self.is_optimised(self.address()) => format!("; {LOCALS_HIDDEN}"),
             None => String::new(),
         };
         let address = self

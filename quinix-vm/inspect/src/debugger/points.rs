@@ -91,6 +91,11 @@ impl Debugger<'_> {
         }
         let start = self.physical(address)?;
         let end = start.saturating_add(words).min(self.machine.memory().len() as u32);
+        let last = words.saturating_sub(1);
+        let found = self.machine.translate(address.wrapping_add(last));
+        if found.is_some_and(|it| it != start.wrapping_add(last)) {
+            return Err(format!("`{place}` lies in several pages; watch a part of it"));
+        }
         Ok(Point::Watch { words: start..end, seen: Vec::new() })
     }
 

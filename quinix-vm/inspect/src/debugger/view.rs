@@ -11,6 +11,7 @@ use std::fmt::Write;
 
 /// How many instructions are shown where a function's extent is not known.
 const INSTRUCTIONS_SHOWN: u32 = 16;
+pub(super) const LOCALS_HIDDEN: &str = "local variables can be seen only at -O0";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Scope {
@@ -84,16 +85,22 @@ impl<'a> Debugger<'a> {
     }
 
     /// Each name and its value.
-    pub fn variables(&self, frame: usize, scope: Scope) -> Vec<(String, String)> {
+    pub fn variables(&self, frame: usize, scope: Scope) -> Result<Vec<(String, String)>, String> {
         if scope == Scope::Globals {
             let globals = self.program.tables.globals.iter().filter(|it| !it.in_library);
-            return globals
-                .filter_map(|it| Some((it.name.clone(), self.show(self.global(it)?))))
-                .collect();
+            let shown = |it: &Global| Some((it.name.clone(), self.show(self.global(it)?)));
+            return Ok(globals.filter_map(shown).collect());
+        }
+        if self.frames().get(frame).is_some_and(|it| self.is_optimised(it.address)) {
+            return Err(LOCALS_HIDDEN.into());
         }
         let locals = self.locals(frame).into_iter();
         let wanted = locals.filter(|(local, _)| local.is_parameter == (scope == Scope::Arguments));
-        wanted.map(|(local, value)| (local.name.clone(), self.show(value))).collect()
+        Ok(wanted.map(|(local, value)| (local.name.clone(), self.show(value))).collect())
+    }
+
+    pub(super) fn is_optimised(&self, address: u32) -> bool {
+        self.program.routine_at(address).is_some_and(|(routine, _)| routine.is_optimised)
     }
 
     /// Those that are in scope, in the order of their declarations.
