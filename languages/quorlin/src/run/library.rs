@@ -60,6 +60,7 @@ pub fn call(vm: &mut Vm, name: &str, arguments: &[Value]) -> Result<Value> {
         }
 
         ("len", &[value]) => collections::size(vm, value).map(count),
+        ("len", _) => wrong_arguments(),
         ("to_string", &[value]) => print::to_text(vm, &[value]),
         ("Box.new", &[value]) => Ok(value),
         ("range", &[end]) => range(vm, 0.into(), end, 1.into()),

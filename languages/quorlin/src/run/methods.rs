@@ -2,12 +2,13 @@
 
 use super::collections::{self as all, items, len};
 use super::objects::{self, Access, BUILT_IN_SHAPES, NONE, OK, SOME, Sort};
+use super::parameters::arrange;
 use super::symbols::{self, Symbol};
-use super::values::{self, HASH_MAP, INSTANCE, TEXT, TUPLE, VECTOR, count, kind, position};
+use super::values::{self, HASH_MAP, INSTANCE, TEXT, VECTOR, count, kind, position};
 use super::{
     Vm, at_least, contracts, fail, print, raise, strings, structure, text, wrong_arguments,
 };
-use quinix_interp::{Arguments, Kind, Object, Result, Value};
+use quinix_interp::{Arguments, Object, Result, Value};
 use std::rc::Rc;
 
 #[rustfmt::skip]
@@ -58,30 +59,15 @@ pub fn construct(vm: &mut Vm, arguments: &[Value]) -> Result<Value> {
     call_declared(vm, (constructor, access), instance, arguments).map(|_| instance)
 }
 
-/// Orders arguments as `function` takes them. `names` is a tuple that names the last ones, or unit.
-fn arrange(vm: &Vm, function: Value, names: Value, arguments: &[Value]) -> Result<Arguments> {
-    let Some(names) = vm.memory.object_of(names, TUPLE) else { return Ok(arguments.into()) };
-    let names = vm.memory.fields(names);
-    let code =
-        vm.memory.object_of(function, values::BOUND).map_or(function, |it| vm.memory.field(it, 0));
-    let number = vm.memory.object_of(code, Kind::CLOSURE).map(|it| vm.memory.field(it, 0).bits());
-    let parameters = number.and_then(|number| vm.host.parameters.get(&number));
-    let parameters = parameters.filter(|it| it.len() == arguments.len());
-    let Some((parameters, first)) = parameters.zip(arguments.len().checked_sub(names.len())) else {
-        return wrong_arguments();
-    };
-    let named = parameters[first..].iter().map(|parameter| {
-        let wanted = vm.host.symbols[*parameter].as_bytes();
-        let at = names.iter().position(|&name| text::utf8(vm, name).is_ok_and(|it| it == wanted));
-        at.map_or_else(wrong_arguments, |at| Ok(arguments[first + at]))
-    });
-    arguments[..first].iter().copied().map(Ok).chain(named).collect()
-}
-
 /// Takes a function, the names of its last arguments, and the arguments.
 pub fn call_named(vm: &mut Vm, arguments: &[Value]) -> Result<Value> {
     let ([function, names], arguments) = at_least(arguments)?;
-    vm.call(function, &arrange(vm, function, names, arguments)?)
+    call_with_names(vm, function, names, arguments)
+}
+
+fn call_with_names(vm: &mut Vm, function: Value, names: Value, given: &[Value]) -> Result<Value> {
+    let arguments = arrange(vm, function, names, given)?;
+    vm.call(function, &arguments)
 }
 
 /// As [`call_named`], for a method that is called on its type.
@@ -95,7 +81,8 @@ pub fn call_static(vm: &mut Vm, arguments: &[Value]) -> Result<Value> {
             fail("internal", format_args!("only the contract itself may call `{name_text}`"))
         }
         Some(method) => {
-            call_declared(vm, method, Value::NIL, &arrange(vm, method.0, names, arguments)?)
+            let arguments = arrange(vm, method.0, names, arguments)?;
+            call_declared(vm, method, Value::NIL, &arguments)
         }
     }
 }
@@ -107,7 +94,8 @@ pub fn invoke(vm: &mut Vm, arguments: &[Value]) -> Result<Value> {
     match declared(vm, receiver, symbol) {
         Some(method) if names == Value::NIL => call_declared(vm, method, receiver, arguments),
         Some(method) => {
-            call_declared(vm, method, receiver, &arrange(vm, method.0, names, arguments)?)
+            let arguments = arrange(vm, method.0, names, arguments)?;
+            call_declared(vm, method, receiver, &arguments)
         }
         None => built_in(vm, receiver, symbol, names, arguments),
     }
@@ -130,7 +118,7 @@ fn built_in(
         ("to_string" | "clone", ..) if !arguments.is_empty() => wrong_arguments(),
         ("to_string", ..) => print::to_text(vm, &[receiver]),
         ("clone", ..) => structure::clone(vm, receiver, 0, &mut 0),
-        (.., Some(function)) => vm.call(function, &arrange(vm, function, names, arguments)?),
+        (.., Some(function)) => call_with_names(vm, function, names, arguments),
         (_, Some((_, TEXT | VECTOR | HASH_MAP)), _) if names != Value::NIL => wrong_arguments(),
         (_, Some((_, TEXT)), _) => strings::method(vm, receiver, name, arguments),
         (_, Some((vector, VECTOR)), _) => of_vector(vm, vector, name, arguments),

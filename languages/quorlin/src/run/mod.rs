@@ -15,6 +15,7 @@ mod methods;
 mod natives;
 mod numbers;
 mod objects;
+mod parameters;
 mod print;
 mod strings;
 mod structure;
@@ -118,8 +119,8 @@ struct Host<'a> {
     symbols: Symbols,
     /// By the identity of a type, and a name.
     methods: FxHashMap<(Symbol, Symbol), Method>,
-    /// The names of a function's parameters, by its number.
-    parameters: FxHashMap<u64, Vec<Symbol>>,
+    /// By the number of their function.
+    parameters: FxHashMap<u64, Vec<parameters::Parameter>>,
     chain: contracts::Chain,
     journal: journal::Journal,
     /// About how much the program has added to these tables.
@@ -208,10 +209,12 @@ impl Language for Quorlin {
             let name = symbols::name(vm, vm.memory.field(name, 0))?;
             return library::call(vm, &name, arguments).map(Call::Done);
         }
-        if values::is_function(vm, callee) {
-            wrong_arguments()
-        } else {
-            wrong_type(vm, "a function", callee)
+        if !values::is_function(vm, callee) {
+            return wrong_type(vm, "a function", callee);
+        }
+        match parameters::fit(vm, callee, &[], arguments)? {
+            completed if completed.len() > arguments.len() => Ok(Call::Forward(callee, completed)),
+            _ => wrong_arguments(),
         }
     }
 }

@@ -4,7 +4,8 @@
 use super::values::{self, BOUND, INSTANCE, LIBRARY_FUNCTION, TUPLE, VECTOR, count, object, truth};
 use super::{Quorlin, Vm, at_least, collections, contracts, fail, foreign, instructions, library};
 use super::{
-    methods, numbers, objects, print, raise, symbols, text, write, wrong_arguments, wrong_type,
+    methods, numbers, objects, parameters, print, raise, symbols, text, write, wrong_arguments,
+    wrong_type,
 };
 use crate::scalar::Scalar;
 use quinix_interp::NativeFn::{Any, Four, One, Three, Two};
@@ -69,7 +70,8 @@ pub const TABLE: &[Native<Quorlin>] = natives! {
     "ql.range_length" => Three(library::range_length),
     "ql.declare_shape" => Any(objects::declare_shape),
     "ql.declare_method" => Four(objects::declare_method),
-    "ql.declare_parameters" => Any(objects::declare_parameters),
+    "ql.declare_parameters" => Any(parameters::declare),
+    "ql.declare_default" => Three(parameters::declare_default),
     "ql.new" => Any(objects::instantiate),
     "ql.field" => Two(objects::get_field),
     "ql.set_field" => Three(objects::set_field),

@@ -8,7 +8,7 @@ use super::{
 use crate::Program;
 use crate::qbc::Type;
 use num_bigint::BigInt;
-use quinix_interp::{Kind, Object, Result, Root, Value};
+use quinix_interp::{Object, Result, Root, Value};
 use std::rc::Rc;
 
 pub const NONE: usize = 0;
@@ -113,15 +113,6 @@ pub fn declare_method(
     hold_outside_heap(vm, 0)?;
     let method = Method { function: vm.root(function), access };
     vm.host.methods.insert((identity, name), method);
-    Ok(Value::NIL)
-}
-
-/// Takes a function, then the names of its parameters.
-pub fn declare_parameters(vm: &mut Vm, arguments: &[Value]) -> Result<Value> {
-    let ([function], names) = at_least(arguments)?;
-    let number = vm.memory.field(values::object(vm, function, Kind::CLOSURE)?, 0).bits();
-    let names = names.iter().map(|&name| symbols::of(vm, name)).collect::<Result<_>>()?;
-    vm.host.parameters.insert(number, names);
     Ok(Value::NIL)
 }
 

@@ -12,7 +12,7 @@ use quinix_diagnostics::Sources;
 use quinix_interp::module::Origin;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-impl Emitter<'_> {
+impl<'a> Emitter<'a> {
     pub fn program(mut self, sources: &Sources) -> Checked<Program> {
         self.declarations();
         let first_file = &self.modules[self.modules.len() - 1];
@@ -51,11 +51,18 @@ impl Emitter<'_> {
         }
         let mut pending = methods.remove("to_string").unwrap_or_default();
         pending.extend(roots.filter_map(|root| self.known_string(root)));
+        let mut defaults: FxHashMap<u32, Vec<u32>> = FxHashMap::default();
+        for (constructor, _, default) in self.defaults() {
+            if let Some(constructor) = self.known_string(constructor) {
+                defaults.entry(constructor).or_default().extend(self.known_string(&default));
+            }
+        }
         let mut reached = FxHashSet::default();
         while let Some(name) = pending.pop() {
             let Some(function) = functions.get(&name).filter(|_| reached.insert(name)) else {
                 continue;
             };
+            pending.extend(defaults.remove(&name).unwrap_or_default());
             for instruction in &function.code {
                 let operand = instruction.operands[0];
                 if instruction.opcode == Opcode::LoadGlobal {
@@ -108,6 +115,25 @@ impl Emitter<'_> {
                 self.perform("declare_parameters", names.len() + 1);
             }
         }
+        for (constructor, at, default) in self.defaults() {
+            if is_reached(self, constructor) {
+                self.global(Opcode::LoadGlobal, constructor);
+                self.number(at);
+                self.global(Opcode::LoadGlobal, &default);
+                self.perform("declare_default", 3);
+            }
+        }
+    }
+
+    /// For each default of a constructor: its global, the field's position and the default's global.
+    fn defaults(&self) -> Vec<(&'a str, usize, String)> {
+        let types = self.names.types.iter().filter(|it| it.declared.keyword != Keyword::Contract);
+        let of_type = |info: &'a TypeInfo| {
+            let fields = info.declared.fields.iter().enumerate();
+            let fields = fields.filter(|(_, field)| field.default.is_some());
+            fields.map(|(at, field)| (&*info.global, at, info.default_global(field)))
+        };
+        types.flat_map(of_type).collect()
     }
 
     fn declare_shapes(&mut self, info: &TypeInfo) {
