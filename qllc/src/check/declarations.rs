@@ -132,6 +132,7 @@ impl<'a, 's> Checker<'a, 's> {
             {
                 let function = self.function(id);
                 function.exported |= new.tags.export;
+                function.interrupt |= new.tags.interrupt;
                 if decl.is_definition() {
                     (function.decl, function.origin) = (new, origin);
                 }
@@ -181,6 +182,7 @@ impl<'a, 's> Checker<'a, 's> {
             decl,
             origin,
             exported: decl.tags.export && decl.type_parameters.is_empty(),
+            interrupt: decl.tags.interrupt,
             ty: TypeId::ERROR,
             instance: None,
             checked: None,

@@ -95,6 +95,7 @@ struct Function<'a, 's> {
     decl: &'a ast::Function<'s>,
     origin: Origin,
     exported: bool,
+    interrupt: bool,
     ty: TypeId,
     instance: Option<Instance>,
     checked: Option<typed::Function>,

@@ -19,7 +19,7 @@ struct Block {
 
 impl<'s> Checker<'_, 's> {
     pub(super) fn check_function(&mut self, id: FunctionId) {
-        let Function { ref name, decl, origin, exported, ty, ref instance, .. } =
+        let Function { ref name, decl, origin, exported, interrupt, ty, ref instance, .. } =
             self.functions[id.0 as usize];
         let name = name.clone();
         self.body = Body::new(origin);
@@ -56,7 +56,7 @@ impl<'s> Checker<'_, 's> {
             result: self.described.number(result),
             body,
             exported,
-            interrupt: decl.tags.interrupt,
+            interrupt,
             raw: decl.tags.raw && origin.in_library,
             noinline: decl.tags.noinline && origin.in_library,
         };

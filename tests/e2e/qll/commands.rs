@@ -33,6 +33,19 @@ fn the_same_source_gives_the_same_image() {
 }
 
 #[test]
+fn the_interrupt_tag_of_a_pre_declaration_holds_for_the_definition() {
+    let image = |before: &str, after: &str| {
+        let main = "function main(): byte { return <unsafe byte>tick; }";
+        let source = format!("{before} function tick(): void {{}} {after} {main}");
+        build(&Folder::with("a.qll", source).path("a.qll"))
+    };
+    let (handler, declaration) = (image(".interrupt", ""), ".interrupt function tick(): void;");
+    assert_ne!(image("", ""), handler);
+    assert_eq!(image(declaration, ""), handler);
+    assert_eq!(image("", declaration), handler);
+}
+
+#[test]
 fn a_build_that_fails_names_the_cause_and_writes_nothing() {
     let folder = Folder::with("syntax.qll", "function main(): byte { return 1 +; }");
     folder.write("type.qll", "function main(): byte { return 1.5f; }");
