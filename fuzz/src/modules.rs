@@ -15,18 +15,20 @@ const LOCALS: u32 = 5;
 const CELL: u32 = LOCALS;
 /// Only even labels can be jumped back to, and each of them counts a step.
 const LABELS: u32 = 8;
-const MAX_STEPS: u32 = 200;
+const MAX_STEPS: usize = 200;
+/// Steps times the input's length. Under stress, time grows by the square of what a run keeps alive.
+const MAX_WORK: usize = 20_000;
 const NIL: Op = Op::Constant(ConstantId(0));
 const COUNT_STEP: [Op; 2] = [Op::CallNative(NativeId(0), 0), Op::Pop];
 const NEXT_FUNCTION: u8 = 0xFF;
 
 /// A module that loads runs to an end, and to the same one when it collects at every chance.
 pub fn interpreter(input: &[u8]) {
-    let module = module(input);
+    let (module, steps) = (module(input), MAX_STEPS.min(MAX_WORK / input.len().max(1)));
     let [relaxed, stressed] = [false, true].map(|gc_stress| {
         let mut options = Options::default();
         options.gc_stress = gc_stress;
-        let mut vm = Vm::<Counting>::new(0, &options).unwrap();
+        let mut vm = Vm::<Counting>::new(steps, &options).unwrap();
         vm.budget = 20;
         let loaded = vm.load(&module).ok()?;
         assert!(module.listing::<Counting>(&Sources::default()).starts_with("function 0"));
@@ -36,11 +38,11 @@ pub fn interpreter(input: &[u8]) {
     assert_eq!(relaxed, stressed);
 }
 
-/// Its host is the number of steps so far.
+/// Its host is the number of steps left.
 struct Counting;
 
 impl Language for Counting {
-    type Host<'a> = u32;
+    type Host<'a> = usize;
 
     const NATIVES: &'static [Native<Self>] = &[
         Native { name: "count_step", function: NativeFn::Any(|vm, _| count_step(vm)) },
@@ -61,8 +63,8 @@ impl Language for Counting {
 }
 
 fn count_step(vm: &mut Vm<Counting>) -> Result<Value, Error> {
-    vm.host += 1;
-    if vm.host < MAX_STEPS { Ok(Value::TRUE) } else { Err(Error::fault("enough")) }
+    vm.host = vm.host.checked_sub(1).ok_or_else(|| Error::fault("enough"))?;
+    Ok(Value::TRUE)
 }
 
 fn module(input: &[u8]) -> Module {
