@@ -5,7 +5,7 @@ use super::Usage;
 use super::usage::constant_offset;
 use crate::arithmetic;
 use crate::typed::*;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -45,7 +45,9 @@ pub struct Statics<'p> {
     literals: FxHashMap<(Vec<Word>, u32), GlobalId>,
     named_functions: Vec<FunctionId>,
     next_id: u32,
-    /// No code has run yet, so every global still has the value given here.
+    /// The globals that `initialisers` assign.
+    set_late: FxHashSet<GlobalId>,
+    /// None of the program's code has run yet, so every other global has the value given here.
     before_any_code: bool,
 }
 
@@ -70,22 +72,24 @@ impl<'p> Statics<'p> {
             literals: FxHashMap::default(),
             named_functions: Vec::new(),
             next_id: program.globals.last_key_value().map_or(0, |(id, _)| id.0 + 1),
+            set_late: FxHashSet::default(),
             // Assembly may have written any global before it calls `_init`.
             before_any_code: isolated,
         };
+        let mut only_library_has_run = true;
         for statement in program.functions[&program.init].body.iter().flatten() {
             let StmtKind::Assign(place, value) = &statement.kind else { continue };
             let Some(Variable::Global(id)) = place.root() else { continue };
             // Otherwise an earlier initialiser might assign it, and this one must come after that.
-            let may_run_early = statics.before_any_code
-                || statics.initialisers.is_empty()
-                || usage.global(id).is_written_only(1);
+            let may_run_early = only_library_has_run || usage.global(id).is_written_only(1);
             if may_run_early && let Some(words) = statics.evaluate(value) {
                 statics.set(id, words).frozen = never_changes(id, 1);
             } else {
                 statics.initialisers.push(statement);
-                // The library's initialisers touch nothing that a program may name.
-                statics.before_any_code &= program.globals[&id].in_library;
+                statics.set_late.insert(id);
+                // Each of the library's initialisers changes only its own global.
+                only_library_has_run &= program.globals[&id].in_library;
+                statics.before_any_code &= only_library_has_run;
             }
         }
         statics.before_any_code = false;
@@ -147,7 +151,8 @@ impl<'p> Statics<'p> {
             }
             ExprKind::Read(place) => {
                 let (id, offset) = self.locate(place)?;
-                let global = self.all.get(&id).filter(|it| it.frozen || self.before_any_code)?;
+                let is_unchanged = self.before_any_code && !self.set_late.contains(&id);
+                let global = self.all.get(&id).filter(|it| it.frozen || is_unchanged)?;
                 Some(
                     global
                         .initial

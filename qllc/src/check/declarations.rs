@@ -334,7 +334,10 @@ impl<'a, 's> Checker<'a, 's> {
             let span = decl.name.span.to(written.span);
             assignments.push((id, Stmt { kind: StmtKind::Assign(place, value), span }));
         }
-        assignments.sort_by_key(|(_, assignment)| assignment.span);
+        // The library goes first: any of the program's initialisers may call it.
+        assignments.sort_by_key(|(id, assignment)| {
+            (!self.globals[id.0 as usize].checked.in_library, assignment.span)
+        });
         assignments
     }
 
