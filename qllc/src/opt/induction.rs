@@ -123,9 +123,9 @@ fn staying_test(
     })
 }
 
-/// Whether the loop would end even if all shared memory were frozen: a counter that moves by one
-/// meets its limit sooner or later.
-pub fn ends(function: &Function, nest: &Nest, shape: Shape) -> bool {
+/// Whether `block` leaves the loop when a counter that moves by one meets its limit. That happens
+/// sooner or later, even if all shared memory is frozen.
+pub fn ends_the_count(function: &Function, nest: &Nest, shape: Shape, block: Block) -> bool {
     let without_constant = |operand| match formula_of(&nest.formulas, operand) {
         Some((Add, base, Operand::Number(_))) => base,
         _ => operand,
@@ -146,10 +146,9 @@ pub fn ends(function: &Function, nest: &Nest, shape: Shape) -> bool {
                 .value()
                 .is_some_and(|it| function.blocks[nest.homes[it]].insts.iter().any(is_its_load))
     };
-    shape.blocks.iter().filter(|&&block| nest.always_runs(shape, block)).any(|&block| {
-        matches!(staying_test(function, nest, shape, block),
+    nest.always_runs(shape, block)
+        && matches!(staying_test(function, nest, shape, block),
             Some(((_, a, b), true)) if is_counter(a) && is_limit(b) || is_counter(b) && is_limit(a))
-    })
 }
 
 impl Progress {

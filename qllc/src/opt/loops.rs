@@ -4,6 +4,7 @@ use super::Context;
 use super::alias::{Aliases, Location};
 use super::effects::Effects;
 use super::fold::Formulas;
+use super::waiting::may_wait;
 use crate::flow::{Graph, Loop, LoopId, Loops};
 use crate::mir::{Block, BlockData, Edge, Exit, Function, Inst, Op, Operand, Value, ssa};
 use cranelift_entity::SecondaryMap;
@@ -228,7 +229,7 @@ impl Traffic {
         }
         let headers = shape.blocks.iter().filter(|&&block| nest.graph.is_loop_header(block));
         let mut within = headers.filter_map(|&header| nest.loops.innermost(header));
-        traffic.may_wait = !within.all(|id| super::induction::ends(function, nest, nest.shape(id)));
+        traffic.may_wait = within.any(|id| may_wait(function, nest, nest.shape(id), aliases));
         traffic
     }
 

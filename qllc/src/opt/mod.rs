@@ -19,6 +19,7 @@ mod thread;
 mod unbranch;
 mod unroll;
 mod version;
+mod waiting;
 
 use crate::analysis::Statics;
 use crate::mir::{self, Function};
