@@ -72,7 +72,8 @@ impl Body {
     }
 }
 
-pub fn inline_and_optimise(module: &mut Module, target: &dyn TargetIsa) {
+/// Without a `target`, it only inlines.
+pub fn inline_and_optimise(module: &mut Module, target: Option<&dyn TargetIsa>) {
     let calls: Vec<Vec<(usize, bool)>> = (module.routines.values())
         .map(|routine| {
             routine.code.as_ref().map_or(Vec::new(), |code| direct_calls(code, &module.sites))
@@ -153,7 +154,7 @@ fn profile(module: &Module, calls: &[Vec<(usize, bool)>], layers: &[Vec<Group>])
 }
 
 struct Pass<'a> {
-    target: &'a dyn TargetIsa,
+    target: Option<&'a dyn TargetIsa>,
     sites: &'a Sites,
     origins: &'a Origins,
     profiles: &'a [Profile],
@@ -230,8 +231,10 @@ impl Pass<'_> {
             .copies
             .iter()
             .for_each(|copy| copy.restore_origins(&mut context.func, self.origins));
-        if context.func.dfg.num_blocks() <= MOST_OPTIMISED_BLOCKS {
-            let optimised = context.optimize(self.target, &mut ControlPlane::default());
+        if let Some(target) = self.target
+            && context.func.dfg.num_blocks() <= MOST_OPTIMISED_BLOCKS
+        {
+            let optimised = context.optimize(target, &mut ControlPlane::default());
             optimised.unwrap_or_else(|error| {
                 panic!("lowering made invalid code: {error:?}\n{}", context.func)
             });

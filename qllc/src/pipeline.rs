@@ -25,13 +25,20 @@ pub fn run(
     let cranelift = clif::stand_in_target(options.verify);
     // A program's own entry code is assembly that can see everything.
     let isolated = program.isolated && options.target != Target::None;
-    let mut module = lower::lower(program, options.optimise, isolated, &*cranelift);
-    show(Stage::Lowered, &|| dump::cranelift(&module))?;
-    if options.optimise {
-        inline::inline_and_optimise(&mut module, &*cranelift);
-    }
-    show(Stage::Inlined, &|| dump::cranelift(&module))?;
-    let mut functions = select_all(&mut module);
+    let mut rewrite = true;
+    let (module, mut functions) = loop {
+        let mut module = lower::lower(program, options.optimise, isolated, &*cranelift);
+        show(Stage::Lowered, &|| dump::cranelift(&module))?;
+        if options.optimise {
+            inline::inline_and_optimise(&mut module, rewrite.then_some(&*cranelift));
+        }
+        show(Stage::Inlined, &|| dump::cranelift(&module))?;
+        if let Some(functions) = select_all(&mut module) {
+            break (module, functions);
+        }
+        // One of Cranelift's rules has made something new, so do without them.
+        assert!(std::mem::take(&mut rewrite), "selection knows all that lowering makes");
+    };
     if options.optimise {
         optimise_all(&module, &mut functions, options.verify);
     }
@@ -40,15 +47,18 @@ pub fn run(
 }
 
 /// By routine. Those that assembly defines, or that are not needed, have no function.
-fn select_all(module: &mut Module) -> Vec<Option<Function>> {
+fn select_all(module: &mut Module) -> Option<Vec<Option<Function>>> {
     let routines: Vec<_> =
         module.routines.values_mut().map(|it| (it.code.take(), it.form.convention)).collect();
     let size = routines.iter().flat_map(|it| &it.0).map(|code| code.dfg.num_insts()).sum();
     in_parallel(routines, size, |(code, convention)| {
-        let mut function = select::select(&code?, convention, &module.sites);
+        let Some(code) = code else { return Some(None) };
+        let mut function = select::select(&code, convention, &module.sites)?;
         opt::prepare(&mut function, &module.statics, module.optimise);
-        Some(function)
+        Some(Some(function))
     })
+    .into_iter()
+    .collect()
 }
 
 fn optimise_all(module: &Module, functions: &mut [Option<Function>], verify: bool) {

@@ -14,7 +14,8 @@ use cranelift_codegen::traversals::Dfs;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use quinix_asm::Opcode::{self, *};
 
-pub fn select(code: &ir::Function, convention: Convention, sites: &Sites) -> mir::Function {
+/// None if the code has an operation that is not known here. What lowering makes never has.
+pub fn select(code: &ir::Function, convention: Convention, sites: &Sites) -> Option<mir::Function> {
     let function = mir::Function {
         convention,
         blocks: PrimaryMap::new(),
@@ -41,8 +42,10 @@ pub fn select(code: &ir::Function, convention: Convention, sites: &Sites) -> mir
     }
     // The call's site.
     selector.function.blocks[Block::ENTRY].parameters.pop();
-    order.into_iter().for_each(|block| selector.block(block));
-    selector.function
+    for block in order {
+        selector.block(block)?;
+    }
+    Some(selector.function)
 }
 
 /// For each instruction. What Cranelift rewrites has no origin, but is placed just before its first
@@ -94,24 +97,26 @@ impl Selector<'_> {
         result.into()
     }
 
-    fn block(&mut self, block: ir::Block) {
+    fn block(&mut self, block: ir::Block) -> Option<()> {
         let code = self.code;
         for (inst, origin) in code.layout.block_insts(block).zip(origins(code, block)) {
             self.origin = origin.or(self.origin);
             if let Some(meaning) = clif::meaning_of(code, inst, self.sites) {
                 self.hidden(inst, meaning);
             } else if code.dfg.insts[inst].opcode().is_terminator() {
-                let exit = self.exit(inst);
+                let exit = self.exit(inst)?;
                 let data = &mut self.function.blocks[self.blocks[block]];
                 (data.insts, data.exit, data.exit_origin) =
                     (std::mem::take(&mut self.insts), exit, self.origin);
             } else {
-                self.operands[code.dfg.first_result(inst)] = self.pure(inst);
+                let &[result] = code.dfg.inst_results(inst) else { return None };
+                self.operands[result] = self.pure(inst)?;
             }
         }
+        Some(())
     }
 
-    fn exit(&mut self, inst: ir::Inst) -> Exit {
+    fn exit(&mut self, inst: ir::Inst) -> Option<Exit> {
         let dfg = &self.code.dfg;
         let edge = |call: ir::BlockCall| Edge {
             target: self.blocks[call.block(&dfg.value_lists)],
@@ -121,13 +126,16 @@ impl Selector<'_> {
                 .map(|it| self.operand(it))
                 .collect(),
         };
-        match dfg.insts[inst] {
+        Some(match dfg.insts[inst] {
             InstructionData::Jump { destination, .. } => Exit::Jump(edge(destination)),
             InstructionData::Brif { arg, blocks, .. } => {
                 Exit::Branch(self.operand(arg), blocks.map(edge))
             }
-            _ => Exit::Return(self.operands(dfg.inst_args(inst))),
-        }
+            other if other.opcode() == Clif::Return => {
+                Exit::Return(self.operands(dfg.inst_args(inst)))
+            }
+            _ => return None,
+        })
     }
 
     fn hidden(&mut self, inst: ir::Inst, meaning: Meaning) {
@@ -170,16 +178,17 @@ impl Selector<'_> {
         self.emit(op);
     }
 
-    fn pure(&mut self, inst: ir::Inst) -> Operand {
+    fn pure(&mut self, inst: ir::Inst) -> Option<Operand> {
         let dfg = &self.code.dfg;
-        let bits = dfg.value_type(dfg.first_result(inst)).bits();
+        let ty = dfg.value_type(dfg.first_result(inst));
+        let bits = Some(ty.bits()).filter(|&bits| ty.is_int() && bits <= 32)?;
         let arguments = dfg.inst_args(inst);
         let [a, b, c] =
             [0, 1, 2].map(|index| arguments.get(index).map_or(ZERO, |&it| self.operand(it)));
         let argument_bits = arguments.first().map_or(bits, |&it| dfg.value_type(it).bits());
         let wide = match dfg.insts[inst] {
             InstructionData::UnaryImm { imm, .. } => {
-                return Operand::Number(imm.bits() as u32 & mask(bits));
+                return Some(Operand::Number(imm.bits() as u32 & mask(bits)));
             }
             InstructionData::FuncAddr { func_ref, .. } => {
                 Operand::Address(clif::symbol_of(self.code, func_ref), 0)
@@ -189,12 +198,12 @@ impl Selector<'_> {
                 i32::from(offset) as u32,
             ),
             InstructionData::IntCompare { cond, .. } => {
-                return self.compare(cond, a, b, argument_bits);
+                return Some(self.compare(cond, a, b, argument_bits));
             }
             other => match other.opcode() {
-                Clif::Band => return self.compute(And, a, b),
-                Clif::Bor => return self.compute(Or, a, b),
-                Clif::Bxor => return self.exclusive_or(a, b),
+                Clif::Band => return Some(self.compute(And, a, b)),
+                Clif::Bor => return Some(self.compute(Or, a, b)),
+                Clif::Bxor => return Some(self.exclusive_or(a, b)),
                 Clif::Uextend | Clif::Ireduce => a,
                 Clif::Sextend => self.sign_extend(a, argument_bits),
                 Clif::Iadd => self.compute(Add, a, b),
@@ -222,12 +231,21 @@ impl Selector<'_> {
                     );
                     self.choose(is_negative, negated, a)
                 }
-                other => {
-                    unreachable!("no rule of Cranelift's makes `{other}` from what lowering emits")
+                Clif::Umulhi if bits < 32 => self.high_half(Shr, a, b, bits),
+                Clif::Smulhi if bits < 32 => {
+                    let (a, b) = (self.sign_extend(a, bits), self.sign_extend(b, bits));
+                    self.high_half(Sar, a, b, bits)
                 }
+                _ => return None,
             },
         };
-        self.narrow(wide, bits)
+        Some(self.narrow(wide, bits))
+    }
+
+    /// The high half of the product of two narrow values.
+    fn high_half(&mut self, shift: Opcode, a: Operand, b: Operand, bits: u32) -> Operand {
+        let product = self.compute(Mul, a, b);
+        self.compute(shift, product, Operand::Number(bits))
     }
 
     fn narrow(&mut self, value: Operand, bits: u32) -> Operand {

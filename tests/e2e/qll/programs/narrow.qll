@@ -1,0 +1,16 @@
+// Cranelift turns these into operations on 8 and 16 bits.
+function low(a: byte): byte { return (a << 16) >> 16; }
+function signed_low(a: int): int { return (a << 16) >> 16; }
+
+function main(): byte {
+  var a = hidden(0x1FFFF);
+  var b = hidden(0x27FFE);
+  var x = <unsafe int>a;
+  var y = <unsafe int>b;
+  show("high half", (low(a) * low(b)) >> 16);
+  show("signed high half", <unsafe byte>((signed_low(x) * signed_low(y)) >> 16));
+  show("signed square", <unsafe byte>((signed_low(y) * signed_low(y)) >> 16));
+  show("high eight", low(((a << 24) >> 24) * ((b << 24) >> 24)) >> 8);
+  show("sum", low(low(a) + low(b)));
+  return 0;
+}
