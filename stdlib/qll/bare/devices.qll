@@ -25,7 +25,11 @@ namespace std::console {
 
   // The number of characters read, or -1 at the end of input.
   function input(buffer: string): byte {
-    return buffered::read(&_INPUT->control, &_INPUT->size, &_INPUT->buffer, buffer);
+    return buffered::_read_line(_fetch, buffer, cap buffer);
+  }
+
+  function _fetch(piece: byte[]): byte {
+    return buffered::read(&_INPUT->control, &_INPUT->size, &_INPUT->buffer, piece);
   }
 }
 

@@ -31,6 +31,31 @@ namespace std::buffered {
     return *size;
   }
 
+  // How long the last piece of console input was; -1 before the first.
+  global _last_piece: byte = 0xFFFFFFFF;
+
+  // Copies at most `room` words of the next piece of console input, and gives the count or -1.
+  // It leaves out what Windows adds: a byte-order mark at the start, and a CR at each line's end.
+  function _read_line(fetch: (byte[]) => byte, buffer: string, room: byte): byte {
+    var piece: byte[253];
+    var end = fetch(piece);
+    // The CR after a line that just fills its pieces comes alone.
+    if (_last_piece == _CAPACITY && end == 1 && piece[0] == 13) {
+      end = fetch(piece);
+    }
+    if (end == -1) {
+      return -1;
+    }
+    var start = <byte>(_last_piece == -1 && piece[0] == 0xFEFF);
+    if (end > start && piece[end - 1] == 13) {
+      end = end - 1;
+    }
+    _last_piece = end;
+    var count = math::min(end - start, room);
+    copy<byte>(buffer, piece[start:start + count]);
+    return count;
+  }
+
   // Makes one delivery: a size above the capacity says that more is to come.
   // Gives the bitwise or of all the words.
   .raw function _send(control: * byte, size: * byte, buffer: * byte, data: string): byte {

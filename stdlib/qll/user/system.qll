@@ -26,7 +26,11 @@ namespace std::console {
   }
 
   function input(buffer: string): byte {
-    return lib::input(buffer);
+    return buffered::_read_line(_fetch, buffer, len buffer);
+  }
+
+  function _fetch(piece: byte[]): byte {
+    return <unsafe byte>lib::input(piece);
   }
 }
 

@@ -1,6 +1,7 @@
 //! End-to-end tests of QLL: programs, diagnostics, generated code, limits and the cross-checker.
 
 mod commands;
+mod library;
 
 use crate::support::{assert_golden, cases, quinix, run};
 use std::process::Command;
