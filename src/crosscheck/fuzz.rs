@@ -1,23 +1,25 @@
-//! Cross-checks random programs, and shrinks the first that shows a difference.
+//! Cross-checks random programs, and shrinks the first that shows a fault.
 
 use super::ways::{Comparison, Subject};
 use crate::args::Target;
 use crate::outcome::Failure;
 use crate::{compile, files};
 use indicatif::{ProgressBar, ProgressStyle};
-use quinix_asm::Unit;
 use quinix_diagnostics::Sources;
 use quinix_machine::{Config, Engine};
+use quinix_qll::Sample;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// Far above what a generated program needs, so only a miscompiled or a shrunk one reaches it.
-const CYCLE_LIMIT: u64 = 50_000_000;
+const CYCLE_LIMIT: u64 = 500_000_000;
 
-/// These programs end before the JIT would find them hot, so every so many have all their code
+/// Most programs end before the JIT would find them hot, so every so many have all their code
 /// compiled at once, and the compiler's passes verified. Both are slow.
-const THOROUGH_EVERY: u64 = 8;
+const THOROUGH_EVERY: u64 = 32;
+
+const INPUT: &[u8] = b"one\nthe second\r\n\n4";
 
 #[derive(clap::Args)]
 pub struct FuzzArgs {
@@ -42,9 +44,10 @@ pub fn fuzz(args: &FuzzArgs) -> Result<ExitCode, Failure> {
             && index < first_failure.load(Relaxed)
         {
             let seed = first_seed.wrapping_add(index);
-            match compare(&quinix_qll::generate(seed), seed) {
-                Ok(comparison) if comparison.first_difference().is_none() => {
-                    traps.fetch_add(comparison.traps().into(), Relaxed)
+            let sample = Sample::new(seed);
+            match compare(&sample, seed) {
+                Ok(comparison) if fault(&sample, &comparison).is_none() => {
+                    traps.fetch_add(comparison.trap().is_some().into(), Relaxed)
                 }
                 _ => first_failure.fetch_min(index, Relaxed),
             };
@@ -66,51 +69,89 @@ pub fn fuzz(args: &FuzzArgs) -> Result<ExitCode, Failure> {
     Ok(ExitCode::SUCCESS)
 }
 
-fn compare(text: &str, seed: u64) -> Result<Comparison, Failure> {
+fn compare(sample: &Sample, seed: u64) -> Result<Comparison, Failure> {
     let mut sources = Sources::default();
-    let file = sources.add(format!("fuzz-{seed}.qll"), text);
-    let program = &compile::check(&mut sources, &[file], Target::Bare)?.program;
+    let qll = sources.add(format!("fuzz-{seed}.qll"), &sample.qll);
+    let qasm = sources.add(format!("fuzz-{seed}.qasm"), &sample.assembly);
+    let assembly = &quinix_asm::parse(&sources, qasm).map_err(|it| Failure::of(&it, &sources))?;
+    let program = &compile::check(&mut sources, &[qll], Target::Bare)?.program;
     let (mut config, is_thorough) = (Config::default(), seed.is_multiple_of(THOROUGH_EVERY));
     config.engine = if is_thorough { Engine::EagerJit } else { Engine::Jit };
-    // Without the device the library's own allocator is tested, but it has less room.
-    config.heap_device = !seed.is_multiple_of(5);
-    let limit = Some(CYCLE_LIMIT);
     Subject {
         program,
-        assembly: &Unit::default(),
+        assembly,
         sources: &sources,
-        input: &[],
+        input: INPUT,
         config,
-        limit,
+        limit: Some(CYCLE_LIMIT),
         verify: is_thorough,
+        interprets: !sample.needs_machine,
     }
     .compare()
 }
 
-/// Shrinks the program, saves it, and says what is wrong with it.
-fn report(seed: u64, agreed: u64) -> Result<Failure, Failure> {
+fn fault(sample: &Sample, comparison: &Comparison) -> Option<String> {
+    comparison.first_difference().or_else(|| shared_fault(sample, comparison))
+}
+
+/// What is wrong even if every way does the same.
+fn shared_fault(sample: &Sample, comparison: &Comparison) -> Option<String> {
+    if comparison.output().contains(Sample::COMPLAINT) {
+        return Some("every way fails one of the program's own expectations".into());
+    }
+    match comparison.trap()? {
+        "null" | "bounds" | "capacity" if sample.may_fail_a_check => None,
+        trap => Some(format!("every way ends in the trap `{trap}`, which the program never earns")),
+    }
+}
+
+/// A smaller program with the same kind of fault.
+fn shrink(mut sample: Sample, seed: u64) -> Sample {
     let spinner =
         ProgressBar::new_spinner().with_message(format!("shrinking the program of seed {seed}"));
-    let fails = |text: &str| {
+    let original = sample.qll.clone();
+    let mut judge = |text: &str| {
         spinner.tick();
-        compare(text, seed)
-            .is_ok_and(|it| it.has_second_opinion() && it.first_difference().is_some())
+        sample.qll = text.into();
+        let comparison = compare(&sample, seed).ok().filter(Comparison::has_second_opinion)?;
+        Some((comparison.first_difference(), shared_fault(&sample, &comparison)))
     };
+    let smaller = match judge(&original) {
+        // Changing an expression could make any expectation fail, or earn any trap.
+        Some(found @ (None, Some(_))) => {
+            quinix_qll::shrink_lines(&original, |text| judge(text).as_ref() == Some(&found))
+        }
+        Some((Some(_), _)) => {
+            quinix_qll::shrink(&original, |text| matches!(judge(text), Some((Some(_), _))))
+        }
+        _ => original,
+    };
+    spinner.finish_and_clear();
+    sample.qll = smaller;
+    sample
+}
+
+/// Shrinks the program, saves it, and says what is wrong with it.
+fn report(seed: u64, agreed: u64) -> Result<Failure, Failure> {
     // A compiler that fails would say so again for every attempt.
     let hook = std::panic::take_hook();
     std::panic::set_hook(Box::new(|_| {}));
-    let original = quinix_qll::generate(seed);
-    let program = if fails(&original) { quinix_qll::shrink(&original, fails) } else { original };
+    let sample = shrink(Sample::new(seed), seed);
     std::panic::set_hook(hook);
-    spinner.finish_and_clear();
 
-    let path = PathBuf::from(format!("fuzz-{seed}.qll"));
-    files::write(&path, program.as_bytes())?;
-    let comparison = compare(&program, seed)?;
+    let mut saved = Vec::new();
+    for (extension, text) in [("qll", &sample.qll), ("qasm", &sample.assembly)] {
+        if !text.is_empty() {
+            let path = PathBuf::from(format!("fuzz-{seed}.{extension}"));
+            files::write(&path, text.as_bytes())?;
+            saved.push(format!("`{}`", path.display()));
+        }
+    }
+    let comparison = compare(&sample, seed)?;
     files::print(&comparison.table())?;
-    let difference = comparison.first_difference().unwrap_or("the difference did not recur".into());
+    let fault = fault(&sample, &comparison).unwrap_or("the fault did not recur".into());
     Ok(Failure::new(format!(
-        "after {agreed} programs that agree, {difference}; the program is in `{}`",
-        path.display()
+        "after {agreed} programs that agree, {fault}; the program is in {}",
+        saved.join(" and ")
     )))
 }

@@ -6,6 +6,7 @@ mod ways;
 pub use fuzz::{FuzzArgs, fuzz};
 
 use crate::args::Target;
+use crate::machine::Model;
 use crate::outcome::{self, Failure};
 use crate::{compile, files};
 use quinix_asm::Unit;
@@ -23,6 +24,9 @@ pub struct CrosscheckArgs {
     /// Give up on a run after N cycles
     #[arg(short, long, value_name = "N")]
     cycles: Option<u64>,
+    /// Which machine every way runs on
+    #[arg(long, value_enum, default_value_t)]
+    machine: Model,
 }
 
 pub fn crosscheck(args: &CrosscheckArgs) -> Result<ExitCode, Failure> {
@@ -48,6 +52,7 @@ pub fn crosscheck(args: &CrosscheckArgs) -> Result<ExitCode, Failure> {
     // A short run would otherwise end before the JIT compiled any of it.
     let mut config = Config::default();
     config.engine = Engine::EagerJit;
+    config.heap_device = args.machine == Model::Quinix;
     let subject = Subject {
         program: &checked.program,
         assembly: &assembly,
@@ -56,6 +61,7 @@ pub fn crosscheck(args: &CrosscheckArgs) -> Result<ExitCode, Failure> {
         config,
         limit: args.cycles,
         verify: true,
+        interprets: true,
     };
     let comparison = subject.compare()?;
     files::print(&comparison.table())?;

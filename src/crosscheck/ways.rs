@@ -12,6 +12,9 @@ use quinix_machine::{Config, Console, Engine, Stop};
 use std::fmt::Write;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+/// The room that the library's own allocator has, on a machine with no heap device.
+const LIBRARY_HEAP_WORDS: u64 = 0x1_0000;
+
 /// A checked program, and what every run of it is given.
 pub struct Subject<'a> {
     pub program: &'a typed::Program,
@@ -21,6 +24,8 @@ pub struct Subject<'a> {
     pub config: Config,
     pub limit: Option<u64>,
     pub verify: bool,
+    /// Whether the interpreter is one of the ways.
+    pub interprets: bool,
 }
 
 #[derive(PartialEq)]
@@ -29,7 +34,7 @@ enum Ending {
     Ended(String),
     /// It could not start, or did not finish. That agrees with nothing.
     Unknown(String),
-    /// The compiler itself failed.
+    /// The compiler or the JIT itself failed.
     Crashed,
 }
 
@@ -38,6 +43,13 @@ struct Row {
     ending: Ending,
     output: String,
     cycles: Option<u64>,
+    heap_demand: u64,
+}
+
+impl Row {
+    fn new(way: impl Into<String>, ending: Ending, output: &str) -> Self {
+        Self { way: way.into(), ending, output: output.into(), cycles: None, heap_demand: 0 }
+    }
 }
 
 pub struct Comparison {
@@ -46,30 +58,44 @@ pub struct Comparison {
 
 impl Subject<'_> {
     pub fn compare(&self) -> Result<Comparison, Failure> {
-        let mut rows = vec![self.interpret()];
+        let mut rows = Vec::from_iter(self.interprets.then(|| self.interpret()));
         for (level, name) in [(Level::None, "-O0"), (Level::Full, "-O2")] {
-            let flags =
-                CompileFlags { level: Some(level), target: Target::Bare, verify: self.verify };
-            let options = compile::options(flags);
-            let Ok((unit, tables)) = catch_unwind(AssertUnwindSafe(|| {
-                qllc::compile_with_tables(self.program, &options)
-            })) else {
-                rows.push(Row {
-                    way: name.into(),
-                    ending: Ending::Crashed,
-                    output: String::new(),
-                    cycles: None,
-                });
+            let Some(program) = self.build(level)? else {
+                rows.push(Row::new(name, Ending::Crashed, ""));
                 continue;
             };
-            let mut whole = Piece::from(self.assembly.clone());
-            whole.append(Piece { unit, tables });
-            let program = whole.link(flags, self.sources.clone())?;
+            let mut config = self.config.clone();
             for (engine, engine_name) in [(Engine::Step, "step"), (self.config.engine, "jit")] {
-                rows.push(self.emulate(format!("{name} {engine_name}"), &program, engine)?);
+                config.engine = engine;
+                rows.push(self.emulate(format!("{name} {engine_name}"), &program, &config)?);
+            }
+            if level == Level::Full && self.can_do_without_heap_device(&rows) {
+                (config.engine, config.heap_device) = (Engine::Jit, false);
+                rows.push(self.emulate(format!("{name} reference"), &program, &config)?);
             }
         }
         Ok(Comparison { rows })
+    }
+
+    /// Whether the program allocates, and must do the same under `--machine reference`. The heap
+    /// is smaller there, and a wrong `delete` is not caught.
+    fn can_do_without_heap_device(&self, rows: &[Row]) -> bool {
+        let is_portable = |row: &Row| {
+            matches!(&row.ending, Ending::Ended(ending) if ending != "trap heap")
+                && row.heap_demand <= LIBRARY_HEAP_WORDS
+        };
+        let allocates = self.program.functions.values().any(|it| it.name == "system::alloc");
+        self.config.heap_device && allocates && rows.last().is_some_and(is_portable)
+    }
+
+    /// None if the compiler fails.
+    fn build(&self, level: Level) -> Result<Option<Program>, Failure> {
+        let flags = CompileFlags { level: Some(level), target: Target::Bare, verify: self.verify };
+        let compile = || qllc::compile_with_tables(self.program, &compile::options(flags));
+        let Ok((unit, tables)) = catch_unwind(AssertUnwindSafe(compile)) else { return Ok(None) };
+        let mut whole = Piece::from(self.assembly.clone());
+        whole.append(Piece { unit, tables });
+        whole.link(flags, self.sources.clone()).map(Some)
     }
 
     fn interpret(&self) -> Row {
@@ -78,16 +104,15 @@ impl Subject<'_> {
             Ok(run) => Ending::of(&crate::bytecode::qll::outcome_of(run.ending)),
             Err(error) => Ending::Unknown(error.message),
         };
-        Row { way: "bytecode".into(), ending, output: console.output().into(), cycles: None }
+        Row::new("bytecode", ending, console.output())
     }
 
-    fn emulate(&self, way: String, program: &Program, engine: Engine) -> Result<Row, Failure> {
-        let (mut config, mut console) = (self.config.clone(), Console::with_input(self.input));
-        config.engine = engine;
-        let mut machine = machine::boot(program, &config)?;
-        let stop = match self.limit {
-            Some(limit) => machine.run_until(limit, &mut console),
-            None => machine.run(&mut console),
+    fn emulate(&self, way: String, program: &Program, config: &Config) -> Result<Row, Failure> {
+        let mut console = Console::with_input(self.input);
+        let mut machine = machine::boot(program, config)?;
+        let run = || machine.run_until(self.limit.unwrap_or(u64::MAX), &mut console);
+        let Ok(stop) = catch_unwind(AssertUnwindSafe(run)) else {
+            return Ok(Row::new(way, Ending::Crashed, ""));
         };
         let has_result =
             self.program.main.is_some_and(|main| self.program.functions[&main].result_words == 1);
@@ -97,7 +122,8 @@ impl Subject<'_> {
             stop => stop,
         };
         let ending = Ending::of(&machine::outcome_of(stop));
-        Ok(Row { way, ending, output: console.output().into(), cycles: Some(machine.cycles()) })
+        let (cycles, heap_demand) = (Some(machine.cycles()), machine.heap_demand());
+        Ok(Row { cycles, heap_demand, ..Row::new(way, ending, console.output()) })
     }
 }
 
@@ -123,19 +149,27 @@ impl Ending {
 }
 
 impl Comparison {
-    /// Whether the interpreter ran the program to its end, and so can judge the others.
+    /// Whether the first way, which is the plainest, ran the program to its end and so can judge.
     pub fn has_second_opinion(&self) -> bool {
         matches!(self.rows[0].ending, Ending::Ended(_))
     }
 
-    pub fn traps(&self) -> bool {
-        self.rows[0].ending.summary().starts_with("trap")
+    /// The trap that the first way ended in.
+    pub fn trap(&self) -> Option<&str> {
+        self.rows[0].ending.summary().strip_prefix("trap ")
+    }
+
+    /// What the first way printed.
+    pub fn output(&self) -> &str {
+        &self.rows[0].output
     }
 
     /// Why not all ways agree, if they do not.
     pub fn first_difference(&self) -> Option<String> {
         let mut ended = self.rows.iter().filter(|row| !matches!(row.ending, Ending::Unknown(_)));
         let first = ended.next();
+        let crash = self.rows.iter().find(|row| row.ending == Ending::Crashed);
+        let crash = crash.map(|row| format!("`{}` failed inside Quinix", row.way));
         let between_ways = first.and_then(|first| ended.find_map(|row| difference(first, row)));
         // The two engines run the same image, so even their cycles must be equal.
         let between_engines = || {
@@ -150,15 +184,15 @@ impl Comparison {
                 _ => None,
             })
         };
-        between_ways.or_else(between_engines).or_else(unknown)
+        crash.or(between_ways).or_else(between_engines).or_else(unknown)
     }
 
     pub fn table(&self) -> String {
-        let mut table = format!("{:10} {:20} {:>12} {:>14}\n", "way", "ending", "output", "cycles");
-        for Row { way, ending, output, cycles } in &self.rows {
+        let mut table = format!("{:13} {:17} {:>12} {:>14}\n", "way", "ending", "output", "cycles");
+        for Row { way, ending, output, cycles, .. } in &self.rows {
             let (output, cycles) =
                 (format!("{} bytes", output.len()), cycles.map_or("-".into(), |it| it.to_string()));
-            let _ = writeln!(table, "{way:10} {:20} {output:>12} {cycles:>14}", ending.summary());
+            let _ = writeln!(table, "{way:13} {:17} {output:>12} {cycles:>14}", ending.summary());
         }
         table
     }
@@ -166,7 +200,7 @@ impl Comparison {
 
 fn difference(a: &Row, b: &Row) -> Option<String> {
     let (a_way, b_way) = (&a.way, &b.way);
-    if a.output != b.output && b.ending != Ending::Crashed {
+    if a.output != b.output {
         let same = a.output.chars().zip(b.output.chars()).take_while(|(a, b)| a == b).count();
         let line = a.output.chars().take(same).filter(|&it| it == '\n').count() + 1;
         let [from_a, from_b] =
@@ -186,10 +220,8 @@ mod tests {
 
     fn compare(runs: [(&str, &str, &str, u64); 2]) -> Option<String> {
         let row = |(way, ending, output, cycles): (&str, &str, &str, u64)| Row {
-            way: way.into(),
-            ending: Ending::Ended(ending.into()),
-            output: output.into(),
             cycles: Some(cycles),
+            ..Row::new(way, Ending::Ended(ending.into()), output)
         };
         Comparison { rows: runs.map(row).into() }.first_difference()
     }

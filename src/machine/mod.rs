@@ -11,7 +11,7 @@ mod reference;
 mod terminal;
 pub mod window;
 
-pub use flags::{BreakFlags, MachineFlags, number};
+pub use flags::{BreakFlags, MachineFlags, Model, number};
 pub use launch::{Launch, boot, run};
 pub use program::{Piece, load};
 pub use terminal::Terminal;

@@ -26,6 +26,8 @@ mod shrink;
 
 pub use generator::generate;
 pub use shrink::shrink;
+#[doc(hidden)]
+pub use {generator::Sample, shrink::shrink_lines};
 
 use image::Image;
 use natives::{Qll, State};

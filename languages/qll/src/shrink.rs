@@ -5,11 +5,24 @@
 use std::ops::Range;
 
 /// The smallest program found for which `still_fails` holds.
-pub fn shrink(program: &str, mut still_fails: impl FnMut(&str) -> bool) -> String {
+pub fn shrink(program: &str, still_fails: impl FnMut(&str) -> bool) -> String {
+    shrink_by(&[line_edits, operand_edits], program, still_fails)
+}
+
+/// As [`shrink`], but each line is kept whole or dropped.
+pub fn shrink_lines(program: &str, still_fails: impl FnMut(&str) -> bool) -> String {
+    shrink_by(&[line_edits], program, still_fails)
+}
+
+fn shrink_by(
+    kinds: &[EditsAt],
+    program: &str,
+    mut still_fails: impl FnMut(&str) -> bool,
+) -> String {
     let mut program = program.to_owned();
     loop {
         let size = program.len();
-        for edits_at in [line_edits, operand_edits] {
+        for edits_at in kinds {
             // From the end, so that uses go before what they use.
             for at in (0..program.len()).rev() {
                 let candidates =
@@ -30,6 +43,8 @@ pub fn shrink(program: &str, mut still_fails: impl FnMut(&str) -> bool) -> Strin
 }
 
 type Edit = (Range<usize>, String);
+/// The edits to try at an offset in a text.
+type EditsAt = fn(&str, usize) -> Vec<Edit>;
 
 /// The end of the bracketed text that starts at `open`.
 fn group_end(text: &str, open: usize) -> Option<usize> {

@@ -70,9 +70,9 @@ fn crosscheck_gives_every_way_the_same_input() {
     let mut command = Command::new(env!("CARGO_BIN_EXE_quinix"));
     let checked = run(command.args(["crosscheck", "examples/words.qll"]), "to be or not to be");
     let rows: Vec<&str> = checked.stdout.lines().collect();
-    assert_eq!((checked.status, rows.len(), rows[6]), (0, 7, "all agree"));
+    assert_eq!((checked.status, rows.len(), rows[7]), (0, 8, "all agree"));
     assert!(
-        rows[1..6].iter().all(|row| row.contains("result 0") && row.contains(" 21 bytes")),
+        rows[1..7].iter().all(|row| row.contains("result 0") && row.contains(" 21 bytes")),
         "{rows:?}"
     );
 }
@@ -92,6 +92,23 @@ fn crosscheck_shows_a_difference_and_never_agrees_without_the_interpreter() {
     );
     let mixed = quinix(&folder, &["crosscheck", "mixed.qll", "seven.qasm"]);
     assert_golden("tests/e2e/qll/examples", "crosscheck", "out", &mixed.transcript());
+}
+
+#[test]
+fn crosscheck_uses_the_reference_machine_only_where_it_must_agree() {
+    let programs = [
+        ("var p = new byte[9]; delete p;", true),
+        ("return len new byte[70000];", false),
+        ("var p = new byte; delete p; delete p;", false),
+    ];
+    for (statements, is_used) in programs {
+        let program = format!("function main(): byte {{ {statements} return 1; }}");
+        let table = Folder::with("a.qll", program).succeed("quinix crosscheck a.qll");
+        assert_eq!(table.contains("-O2 reference"), is_used, "{table}");
+    }
+    let folder = Folder::with("a.qll", "function main(): byte { return len new byte[70000]; }");
+    let table = folder.succeed("quinix crosscheck a.qll --machine reference");
+    assert_eq!(table.matches("result 0").count(), table.lines().count() - 2, "{table}");
 }
 
 #[test]

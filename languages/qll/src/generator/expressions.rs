@@ -64,10 +64,10 @@ impl Generator {
             (Ty::Byte, 2) => format!("({} {})", self.one_of(&["len", "cap"]), self.sequence()?.0),
             (Ty::Byte, 3) => {
                 let (operator, [a, b]) = (self.value(&Ty::Operator, 0), self.two(ty, depth));
-                self.body.work += self.body.repeats * super::functions::OPERATOR_WORK;
-                (self.body.work < self.body.budget).then(|| format!("{operator}({a}, {b})"))?
+                self.spend(super::functions::OPERATOR_WORK)
+                    .then(|| format!("{operator}({a}, {b})"))?
             }
-            (Ty::Byte, 4 | 7 | 8) => self.idiom(depth),
+            (Ty::Byte, 4 | 7 | 8) | (Ty::Int, 7 | 8) => self.idiom(ty, depth),
             (Ty::Byte, 5) if self.reinterprets => {
                 format!("(*<unsafe * byte>&{})", self.place(&Ty::Float, depth, true)?)
             }
@@ -99,25 +99,7 @@ impl Generator {
         })
     }
 
-    /// Shapes that optimisers recognise and turn into other instructions.
-    fn idiom(&mut self, depth: u32) -> String {
-        let ([a, b], count) = (
-            [self.value(&Ty::Byte, 0), self.value(&Ty::Byte, depth / 2)],
-            self.one_of(&[1, 8, 16, 16, 24, 24, 31]),
-        );
-        match self.rng.u32(..6) {
-            0 => format!("(({a} | {b}) - ({a} & {b}))"),
-            1 => format!("(({a} << {count}) | ({a} >> {}))", 32 - count),
-            2 => format!("(<unsafe byte>(<unsafe int>(({b} + check) << {count}) >> {count}))"),
-            3 => format!("(({b} << {count}) >> {count})"),
-            4 => format!("(<byte>({a} > {b}) - <byte>({a} < {b}))"),
-            _ => format!(
-                "(({a} << 24) | (({a} & 0xFF00) << 8) | (({a} >> 8) & 0xFF00) | ({a} >> 24))"
-            ),
-        }
-    }
-
-    fn number(&mut self) -> u32 {
+    pub(super) fn number(&mut self) -> u32 {
         match self.rng.u32(..10) {
             0 => self.rng.u32(..),
             1 => self.one_of(&EDGES),
@@ -159,6 +141,7 @@ impl Generator {
             Ty::Pointer(_) if self.is_reckless() => "null".into(),
             Ty::Pointer(target) => match self.place(target, depth, true) {
                 Some(place) => format!("(&{place})"),
+                None if self.is_hot => format!("(&[{}][0])", self.value(target, depth)),
                 None => format!("(new ({target}) = {})", self.value(target, depth)),
             },
             Ty::Slice(element) => self.view(element, depth),
@@ -172,6 +155,7 @@ impl Generator {
         let array = Ty::Array(Box::new(element.clone()), length);
         match (self.place(&array, depth, true), self.rng.u32(..4)) {
             (Some(place), _) => place,
+            _ if self.is_hot => self.literal(&array, depth / 2),
             (_, 0) => format!(
                 "(new ({element})[{} % 9 + 1] ... {})",
                 self.value(&Ty::Byte, 0),
@@ -271,8 +255,7 @@ impl Generator {
 
     /// None if the work of the call does not fit the budget.
     pub(super) fn call(&mut self, function: &Function, depth: u32) -> Option<String> {
-        let work = self.body.work.saturating_add(function.work.saturating_mul(self.body.repeats));
-        self.body.work = (work < self.body.budget).then_some(work)?;
+        self.spend(function.work).then_some(())?;
         let levels = function.recurses.then(|| format!("{} % 4", self.value(&Ty::Byte, 0)));
         Some(self.call_with(function, levels, depth))
     }

@@ -7,6 +7,8 @@ use super::{Body, Function, Generator};
 pub const OPERATOR_WORK: u32 = 30;
 /// Two calls a level, three levels down.
 const RECURSIVE_CALLS: u32 = 15;
+/// Some millions of cycles, as the JIT leaves shorter runs alone.
+const HOT_WORK: u32 = 2_000_000;
 
 impl Generator {
     pub(super) fn operator(&mut self) -> String {
@@ -28,6 +30,7 @@ impl Generator {
             parameters: vec![Ty::Byte; 2],
             result: Some(Ty::Byte),
             recurses: false,
+            is_exported: self.exports && self.chance(50),
             work: OPERATOR_WORK,
         };
         if !self.chance(20) {
@@ -41,6 +44,7 @@ impl Generator {
             result: function.result.clone(),
             budget: function.work,
             repeats: 1,
+            may_return: true,
             ..Body::default()
         };
         let names: Vec<String> = function.parameters.iter().map(|_| self.fresh("p")).collect();
@@ -48,7 +52,8 @@ impl Generator {
             names.iter().zip(&function.parameters).map(|(name, ty)| format!("{name}: {ty}"));
         let declared: Vec<String> =
             function.recurses.then(|| "depth: byte".into()).into_iter().chain(declared).collect();
-        let tag = if self.exports && self.chance(50) { ".export " } else { "" };
+        let tag =
+            if function.is_exported { ".export " } else { self.one_of(&["", "", ".noinline "]) };
         let result = function.result.as_ref().map_or("void".into(), Ty::to_string);
         self.block(
             format!("{tag}function {}({}): {result}", function.name, declared.join(", ")),
@@ -105,17 +110,40 @@ impl Generator {
     }
 
     pub(super) fn main(&mut self) {
-        self.body = Body { result: Some(Ty::Byte), budget: 8000, repeats: 1, ..Body::default() };
+        self.body = Body { budget: 8000, repeats: 1, is_main: true, ..Body::default() };
         self.block("function main(): byte", |generator| {
-            generator.statements(2..5);
-            for function in generator.functions.clone() {
-                generator.call_statement(&function);
-                generator.statements(0..2);
+            generator.statements(1..4);
+            if generator.is_hot {
+                generator.hot_loop();
+            } else {
+                generator.call_every_function();
             }
             for variable in generator.variables_where(|it| it.is_free || !it.is_global) {
                 generator.observe(&variable.name, &variable.ty);
             }
+            for ending in std::mem::take(&mut generator.endings) {
+                generator.line(ending);
+            }
             generator.line("return check;");
         });
+    }
+
+    fn call_every_function(&mut self) {
+        for function in self.functions.clone() {
+            self.call_statement(&function);
+            self.statements(0..2);
+        }
+    }
+
+    /// The number of passes depends on the work of one, so it is filled in afterwards.
+    fn hot_loop(&mut self) {
+        let before = self.body.work;
+        self.block("for (var pass = 0; pass < PASSES; pass = pass + 1)", |generator| {
+            generator.add_local("pass", Ty::Byte, false);
+            generator.line("note(pass);");
+            generator.call_every_function();
+        });
+        let passes = HOT_WORK / (self.body.work - before);
+        self.text = self.text.replace("< PASSES;", &format!("< {passes};"));
     }
 }

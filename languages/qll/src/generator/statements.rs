@@ -9,9 +9,7 @@ const MANY_VALUES: u32 = 70;
 
 impl Generator {
     pub(super) fn statements(&mut self, count: Range<u32>) {
-        for _ in 0..self.rng.u32(count) {
-            self.statement();
-        }
+        self.repeat(count, Self::statement);
     }
 
     fn statement(&mut self) {
@@ -23,7 +21,7 @@ impl Generator {
             42..44 if may_nest => self.heap_block(),
             44 if may_nest && self.chance(40) => self.many_values(),
             45..47 if may_nest => self.linked_list(),
-            47..50 => self.line("show();"),
+            47..50 if !self.is_hot => self.line("show();"),
             50..55 => {
                 if let Some(function) = self.rng.choice(self.functions.clone()) {
                     self.call_statement(&function);
@@ -36,6 +34,13 @@ impl Generator {
             64..66 => self.swap(),
             66 => self.set_length(),
             67..69 => self.reversal(),
+            69..76 if self.uses_library => self.library_statement(),
+            76..84 if self.uses_devices => self.device_statement(),
+            84..88 => {
+                let ty = self.one_of(&[Ty::Byte, Ty::Int]);
+                let idiom = self.idiom(&ty, 1);
+                self.observe(&idiom, &ty);
+            }
             _ => self.assignment(),
         }
     }
@@ -100,7 +105,7 @@ impl Generator {
             match generator.rng.u32(..12) {
                 0..2 if generator.body.in_loop => generator.line("break;"),
                 2..4 if generator.body.in_loop => generator.line("continue;"),
-                4 if generator.body.budget < 1000 => generator.return_statement(),
+                4 if generator.body.may_return => generator.return_statement(),
                 _ => {}
             }
         });
@@ -124,6 +129,11 @@ impl Generator {
             }
             false => (Ty::Pointer(Box::new(element.clone())), format!("new ({element})")),
         };
+        // Leaving early would leak the block.
+        let exits = (self.body.in_loop, self.body.may_return);
+        if self.is_hot {
+            (self.body.in_loop, self.body.may_return) = (false, false);
+        }
         self.block("if (true)", |generator| {
             generator.line(format!("var {name}: {ty} = {allocation};"));
             generator.add_local(&name, ty.clone(), false);
@@ -131,6 +141,7 @@ impl Generator {
             generator.observe(&name, &ty);
             generator.line(format!("delete {name};"));
         });
+        (self.body.in_loop, self.body.may_return) = exits;
         self.variables = outside;
     }
 

@@ -76,6 +76,15 @@ impl Generator {
         self.structs.push(members);
     }
 
+    pub(super) fn words_of(&self, ty: &Ty) -> u32 {
+        match ty {
+            Ty::Array(element, length) => length * self.words_of(element),
+            Ty::Struct(index) => self.structs[*index].iter().map(|ty| self.words_of(ty)).sum(),
+            Ty::Slice(_) => 3,
+            _ => 1,
+        }
+    }
+
     /// Whether a `wanted` can be reached from a `ty` by members, elements and pointers.
     pub(super) fn leads_to(&self, ty: &Ty, wanted: &Ty) -> bool {
         ty == wanted

@@ -4,7 +4,7 @@
 //! reference's machine.
 
 use crate::memory::{IO, Memory};
-use crate::{Config, Trap};
+use crate::{Config, Machine, Trap};
 use quinix_heap::{FreeError, Heap};
 use std::ops::Range;
 
@@ -23,8 +23,15 @@ const SMALLEST_ARENA: u32 = 1024;
 /// A program that needs no more than this is not worth clearing a huge page for.
 const SMALL_HEAP: u32 = 1 << 16;
 
+/// What the allocator in QLL's library keeps before each block.
+const HEADER_WORDS: u64 = 2;
+
 #[derive(Clone)]
-pub struct HeapDevice(Heap);
+pub struct HeapDevice {
+    heap: Heap,
+    /// The sizes of all requests so far, each with the header that another allocator might add.
+    demand: u64,
+}
 
 impl Config {
     /// Whether the device is on offer, and has room above an image that ends at `image_end`.
@@ -36,11 +43,19 @@ impl Config {
     }
 }
 
+impl Machine {
+    /// A heap of this many words would have served the run so far, even if it reused none of them.
+    #[doc(hidden)]
+    pub fn heap_demand(&self) -> u64 {
+        self.bus.heap.as_ref().map_or(0, |device| device.demand.saturating_add(HEADER_WORDS))
+    }
+}
+
 impl HeapDevice {
     pub fn attach(memory: &mut Memory) -> Self {
         memory.set_mark(IO_WORDS, IO, true);
         memory.prefer_huge_pages((ARENA_START + SMALL_HEAP).min(memory.size()));
-        Self(Heap::new(ARENA_START..memory.size()))
+        Self { heap: Heap::new(ARENA_START..memory.size()), demand: 0 }
     }
 
     /// Carries out a store to one of the io words. A failed one changes nothing.
@@ -48,9 +63,10 @@ impl HeapDevice {
     pub fn store(&mut self, address: u32, value: u32, memory: &mut Memory) -> Result<(), Trap> {
         let mut word = value;
         if address == ALLOCATE {
-            word = self.0.alloc(value.max(1)).unwrap_or(0);
+            self.demand = self.demand.saturating_add(u64::from(value) + HEADER_WORDS);
+            word = self.heap.alloc(value.max(1)).unwrap_or(0);
         } else if value != 0 {
-            self.0.free(value).map_err(|error| match error {
+            self.heap.free(value).map_err(|error| match error {
                 FreeError::Double => Trap::DoubleFree(value),
                 _ => Trap::WildFree(value),
             })?;
