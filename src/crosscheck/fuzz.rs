@@ -13,7 +13,7 @@ use std::process::ExitCode;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// Far above what a generated program needs, so only a miscompiled or a shrunk one reaches it.
-const CYCLE_LIMIT: u64 = 500_000_000;
+const CYCLE_LIMIT: u64 = 2_000_000_000;
 
 /// Most programs end before the JIT would find them hot, so every so many have all their code
 /// compiled at once, and the compiler's passes verified. Both are slow.

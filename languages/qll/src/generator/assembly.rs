@@ -158,7 +158,13 @@ impl Generator {
         let (template, work) = match self.rng.u32(..20) {
             0 => return self.call_operator(),
             1 | 2 => return self.call_export(),
-            3..6 => (self.one_of(MISCHIEF).replace("UNMASKED", UNMASKED), 10),
+            3..6 => {
+                let mischief = self.one_of(MISCHIEF);
+                (
+                    mischief.replace("UNMASKED", UNMASKED),
+                    if mischief.contains("wait") { 100 } else { 10 },
+                )
+            }
             _ => (self.one_of(PIECES).to_owned(), 1),
         };
         let label = self.fresh("@l");

@@ -11,6 +11,7 @@ const FLOATS: [&str; 8] = ["0.0f", "0.5f", "1.0f", "3.25f", "1e10f", "1e-3f", "(
 
 impl Generator {
     pub(super) fn value(&mut self, ty: &Ty, depth: u32) -> String {
+        self.count_copy(ty);
         let found = match (self.rng.u32(..20), depth) {
             (0..15, 0) | (0..5, _) => self.place(ty, depth, false),
             (_, 0) => None,
@@ -116,7 +117,12 @@ impl Generator {
                 format!("\"{}\"", (0..*length).map(|_| self.rng.alphabetic()).collect::<String>())
             }
             Ty::Array(element, length) if *length > 5 || self.chance(30) => {
-                format!("[{}; {length}]", self.value(element, depth))
+                // The element is evaluated that many times.
+                let repeats = self.body.repeats;
+                self.body.repeats = repeats.saturating_mul(*length);
+                let element = self.value(element, depth);
+                self.body.repeats = repeats;
+                format!("[{element}; {length}]")
             }
             Ty::Array(element, length) => {
                 format!(

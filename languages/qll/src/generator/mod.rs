@@ -197,6 +197,12 @@ impl Generator {
         fits
     }
 
+    /// Counts the work of making or visiting a large value.
+    fn count_copy(&mut self, ty: &Ty) {
+        let work = (self.words_of(ty) / 4).saturating_mul(self.body.repeats);
+        self.body.work = self.body.work.saturating_add(work);
+    }
+
     /// `head { ... }`, with the names that it declares gone afterwards.
     fn block(&mut self, head: impl AsRef<str>, fill: impl FnOnce(&mut Self)) {
         self.line(format!("{} {{", head.as_ref()));

@@ -47,6 +47,7 @@ impl Generator {
 
     fn variable(&mut self) {
         let (name, ty) = (self.fresh("v"), self.any_type());
+        self.count_copy(&ty);
         let value =
             (ty.is_reference() || self.chance(85)).then(|| format!(" = {}", self.value(&ty, 2)));
         self.line(format!("var {name}: {ty}{};", value.unwrap_or_default()));
@@ -175,6 +176,7 @@ impl Generator {
 
     /// Makes the result depend on all of a variable.
     pub(super) fn observe(&mut self, path: &str, ty: &Ty) {
+        self.count_copy(ty);
         match ty {
             Ty::Byte => self.line(format!("note({path});")),
             Ty::Int => self.line(format!("note(<unsafe byte>{path});")),
