@@ -128,7 +128,7 @@ fn hash(vm: &Vm, key: Value, hasher: &mut FxHasher, depth: usize) -> Result<()> 
         return Ok(());
     };
     let is_variant = objects::shape_of(vm, key).is_some_and(|(_, it)| it.sort == Sort::Variant);
-    match vm.memory.kind(object) {
+    match values::kind_of(&vm.memory, object) {
         TEXT | values::BIG => hasher.write(values::bytes(vm, object)),
         kind if is_variant || matches!(kind, ADDRESS | TUPLE) => {
             hasher.write_u32(vm.memory.detail(object));
@@ -205,7 +205,7 @@ pub fn remove(vm: &mut Vm, map: Object, key: Value) -> Result<Option<Value>> {
 /// `collection[key]`
 pub fn read(vm: &mut Vm, collection: Value, key: Value) -> Result<Value> {
     let Some(object) = collection.as_object() else { return wrong_type(vm, READABLE, collection) };
-    match vm.memory.kind(object) {
+    match values::kind_of(&vm.memory, object) {
         VECTOR => Ok(items(vm, object)[index(vm, key, len(vm, object))?]),
         TUPLE => Ok(vm.memory.field(object, index(vm, key, vm.memory.len(object))?)),
         TEXT => {
@@ -232,7 +232,7 @@ pub fn read(vm: &mut Vm, collection: Value, key: Value) -> Result<Value> {
 /// `collection[key] = value`
 pub fn write(vm: &mut Vm, collection: Value, key: Value, value: Value) -> Result<Value> {
     let Some(object) = collection.as_object() else { return wrong_type(vm, WRITABLE, collection) };
-    match vm.memory.kind(object) {
+    match values::kind_of(&vm.memory, object) {
         VECTOR => set(vm, object, index(vm, key, len(vm, object))?, value),
         HASH_MAP => insert(vm, object, key, value)?,
         MAPPING => {

@@ -101,11 +101,11 @@ fn export(vm: &Vm, value: Value, depth: usize, words: &mut u64) -> Result<Datum>
         let int = value.as_int().map(|int| Datum::Int(int.into()));
         return Ok(int.or(value.as_bool().map(Datum::Bool)).unwrap_or(Datum::Unit));
     };
-    match (vm.memory.kind(object), values::float(vm, value)) {
+    match (values::kind_of(&vm.memory, object), values::float(vm, value)) {
         (_, Some(float)) => Ok(Datum::Float(float)),
         (values::BIG, _) => values::int(vm, value).map(Datum::Int),
         (TEXT, _) => {
-            *words += vm.memory.len(object) as u64;
+            *words += values::bytes(vm, object).len().div_ceil(8) as u64;
             vm.memory.check_size(*words)?;
             text::owned_text(vm, value).map(Datum::Text)
         }

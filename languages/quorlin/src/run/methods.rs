@@ -114,7 +114,7 @@ fn built_in(
     let field =
         objects::find_field(vm, receiver, symbol).map(|(it, at, _)| vm.memory.field(it, at));
     let function = field.filter(|&it| values::is_function(vm, it));
-    match (name, receiver.as_object().map(|it| (it, vm.memory.kind(it))), function) {
+    match (name, receiver.as_object().map(|it| (it, values::kind_of(&vm.memory, it))), function) {
         ("to_string" | "clone", ..) if !arguments.is_empty() => wrong_arguments(),
         ("to_string", ..) => print::to_text(vm, &[receiver]),
         ("clone", ..) => structure::clone(vm, receiver, 0, &mut 0),

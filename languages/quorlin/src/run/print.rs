@@ -98,7 +98,7 @@ impl Printer<'_, '_> {
             self.out += text::text(self.vm, string)?;
             return Ok(());
         }
-        match self.vm.memory.kind(object) {
+        match values::kind_of(&self.vm.memory, object) {
             BIG => self.write(values::int(self.vm, value)?),
             TEXT if depth == 0 => self.out += text::text(self.vm, value)?,
             TEXT => self.out.extend(["\"", text::text(self.vm, value)?, "\""]),

@@ -33,8 +33,9 @@ pub fn equal(vm: &Vm, a: Value, b: Value, depth: usize) -> Result<bool> {
 
 fn equal_objects(vm: &Vm, a: Value, b: Value, depth: usize) -> Result<bool> {
     let (x, y, memory) = (a.assume_object(), b.assume_object(), &vm.memory);
-    if memory.kind(x) != memory.kind(y)
-        || memory.kind(x) == INSTANCE && memory.detail(x) != memory.detail(y)
+    let kind = values::kind_of(memory, x);
+    if kind != values::kind_of(memory, y)
+        || kind == INSTANCE && memory.detail(x) != memory.detail(y)
     {
         return Ok(false);
     }
@@ -46,7 +47,7 @@ fn equal_objects(vm: &Vm, a: Value, b: Value, depth: usize) -> Result<bool> {
         let mut pairs = xs.iter().zip(ys).map(|(&x, &y)| equal(vm, x, y, depth));
         pairs.find(|same| !matches!(same, Ok(true))).unwrap_or(Ok(true))
     };
-    match memory.kind(x) {
+    match kind {
         TEXT | BIG => Ok(values::bytes(vm, x) == values::bytes(vm, y)),
         FLOAT => Ok(values::float(vm, a) == values::float(vm, b)),
         VECTOR => all(collections::items(vm, x), collections::items(vm, y)),

@@ -22,22 +22,38 @@ pub const INSTANCE: Kind = Kind::traced(5);
 pub const BOUND: Kind = Kind::traced(6);
 /// Its field is its name.
 pub const LIBRARY_FUNCTION: Kind = Kind::traced(7);
+/// A string that lies in a buffer. Only [`text`](super::text) tells it from a [`TEXT`].
+pub const TEXT_VIEW: Kind = Kind::traced(8);
+pub const TEXT_BUFFER: Kind = Kind::raw(3);
 
 /// The bits of a detail that count the unused bytes of a string or an integer.
 pub const PADDING: u32 = 31;
 
 pub fn kind(vm: &Vm, value: Value) -> Option<Kind> {
-    value.as_object().map(|object| vm.memory.kind(object))
+    value.as_object().map(|object| kind_of(&vm.memory, object))
+}
+
+/// Every string counts as a [`TEXT`].
+#[inline]
+pub fn kind_of(memory: &Memory, object: Object) -> Kind {
+    match memory.kind(object) {
+        TEXT_VIEW => TEXT,
+        kind => kind,
+    }
 }
 
 #[inline]
 pub fn object(vm: &Vm, value: Value, kind: Kind) -> Result<Object> {
-    vm.memory.object_of(value, kind).map_or_else(|| wrong_type(vm, describe_kind(kind), value), Ok)
+    let object = value.as_object().filter(|&object| match kind {
+        TEXT => kind_of(&vm.memory, object) == TEXT,
+        _ => vm.memory.kind(object) == kind,
+    });
+    object.map_or_else(|| wrong_type(vm, describe_kind(kind), value), Ok)
 }
 
 pub fn describe(memory: &Memory, value: Value) -> &'static str {
     match value.as_object() {
-        Some(object) => describe_kind(memory.kind(object)),
+        Some(object) => describe_kind(kind_of(memory, object)),
         None if value.is_number() => "an integer",
         None if value == Value::NIL => "`()`",
         None => "a boolean",
@@ -75,7 +91,12 @@ fn new_big(vm: &mut Vm, bytes: &[u8]) -> Value {
     big.into()
 }
 
+/// Those of a string or of a boxed integer.
+#[inline]
 pub fn bytes<'a>(vm: &'a Vm, raw: Object) -> &'a [u8] {
+    if vm.memory.kind(raw) == TEXT_VIEW {
+        return super::text::viewed_bytes(&vm.memory, raw);
+    }
     let padded = vm.memory.bytes(raw);
     &padded[..padded.len() - (vm.memory.detail(raw) & PADDING) as usize]
 }
