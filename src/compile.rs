@@ -4,6 +4,10 @@ use crate::args::{CompileFlags, Level, Target};
 use crate::machine::Piece;
 use crate::outcome::{self, Failure};
 use quinix_diagnostics::{FileId, Sources};
+use quinix_interp::host_memory;
+
+/// The compiler's stack of 128 MiB, and room to compile a small program.
+const LEAST_ADDRESS_SPACE: usize = 150 << 20;
 
 /// What the reference's `qllc` can ask for beyond [`CompileFlags`].
 #[derive(Default)]
@@ -20,6 +24,9 @@ pub fn check(
     files: &[FileId],
     target: Target,
 ) -> Result<qllc::Checked, Failure> {
+    if !host_memory::has_address_space(LEAST_ADDRESS_SPACE) {
+        return Err(Failure::new(host_memory::too_little_address_space().to_string()));
+    }
     let library: Vec<quinix_stdlib::File> = match target {
         Target::Bare => quinix_stdlib::bare().collect(),
         Target::User => quinix_stdlib::user().collect(),

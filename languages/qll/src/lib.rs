@@ -33,6 +33,7 @@ use image::Image;
 use natives::{Qll, State};
 use qllc::typed::Program;
 use quinix_diagnostics::Diagnostic;
+use quinix_interp::host_memory::try_with_deep_stack;
 use quinix_interp::{Error, Options, Vm};
 use quinix_machine::{Bus, Config, Host, Stop};
 
@@ -73,7 +74,8 @@ pub fn run(
     let main = program.main.ok_or_else(|| cannot_start(&"the program has no function `main`"))?;
     let image = Image::of(program, config.memory_words).map_err(|error| cannot_start(&error))?;
     let bus = Bus::new(&image.words, config).map_err(|error| cannot_start(&error))?;
-    let (unit, entry) = quinix_interp::with_deep_stack(|| lower::program(program, &image, main));
+    let (unit, entry) = try_with_deep_stack(|| lower::program(program, &image, main))
+        .map_err(|error| cannot_start(&error))?;
     refuse_what_needs_the_machine(program, &unit)?;
 
     let state = State::new(bus, host, image.end(), max_steps.unwrap_or(u64::MAX));

@@ -5,7 +5,8 @@ use crate::runtime::{Host, Santa, Vm};
 use crate::values::compare::equal;
 use crate::values::print::printed_form;
 use crate::{SyntaxError, World, syntax};
-use quinix_diagnostics::{FileId, Sources};
+use quinix_diagnostics::{Diagnostic, FileId, Sources};
+use quinix_interp::host_memory::try_with_deep_stack;
 use quinix_interp::host_memory::with_descents;
 use quinix_interp::module::FunctionId;
 use quinix_interp::observe::Observer;
@@ -55,9 +56,11 @@ pub(crate) fn compile(
     file: FileId,
     globals: &mut Globals,
 ) -> std::result::Result<Unit, SyntaxError> {
-    quinix_interp::with_deep_stack(|| {
-        Ok(compile::file(&syntax::parse(sources.text(file), file)?, globals))
-    })
+    try_with_deep_stack(|| Ok(compile::file(&syntax::parse(sources.text(file), file)?, globals)))
+        .map_err(|error| {
+            let diagnostic = Box::new(Diagnostic::error(error.to_string()));
+            SyntaxError { is_lexical: false, diagnostic }
+        })?
 }
 
 impl Program {

@@ -1,8 +1,11 @@
-//! The working space of native functions, which lies outside the heap and so outside its limit.
+//! The host's stack and the working space of native functions. They lie outside the heap, and so
+//! outside its limit.
 
 use crate::{Error, ErrorKind, Result};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
+/// The size of the host stack that a compiler or a run gets. Only what it touches costs memory.
+pub(crate) const DEEP_STACK_BYTES: usize = 256 << 20;
 /// Less than this is taken for granted.
 const SMALL_BYTES: usize = 16 << 20;
 const STACK_PIECE_BYTES: usize = 16 << 20;
@@ -20,6 +23,34 @@ pub fn require(bytes: usize) -> Result<()> {
     let message =
         format!("out of memory: the host's limit leaves no {} MiB to work in", bytes >> 20);
     Err(Error::new(ErrorKind::HeapLimit, message))
+}
+
+/// Runs `work` on a host stack of 256 MiB, or gives an error if the host has no room for one.
+pub fn try_with_deep_stack<T>(work: impl FnOnce() -> T) -> Result<T> {
+    if !has_address_space(DEEP_STACK_BYTES + SMALL_BYTES) {
+        return Err(too_little_address_space());
+    }
+    Ok(crate::with_deep_stack(work))
+}
+
+/// Whether so many more bytes could be mapped. Asking touches none of them.
+pub fn has_address_space(bytes: usize) -> bool {
+    memmap2::MmapOptions::new().len(bytes).no_reserve_swap().map_anon().is_ok()
+}
+
+pub fn too_little_address_space() -> Error {
+    let message = "out of memory: the host grants too little address space; raise `ulimit -v`";
+    Error::new(ErrorKind::HeapLimit, message)
+}
+
+/// Makes room in `items` for `more`, or gives an error if the host refuses.
+pub(crate) fn reserve<T>(items: &mut Vec<T>, more: usize) -> Result<()> {
+    if items.capacity() - items.len() < more {
+        let more = more.max(items.len());
+        require((items.len() + more) * size_of::<T>())?;
+        items.reserve_exact(more);
+    }
+    Ok(())
 }
 
 #[cold]

@@ -84,6 +84,24 @@ fn deeply_nested_values_are_compared_hashed_printed_and_collected() {
 }
 
 #[test]
+fn under_any_limit_on_address_space_a_program_runs_or_is_told_why_not() {
+    let folder = Folder::with("a.qz", "return 7;");
+    folder.write("a.santa", "7");
+    folder.write("a.ql", "fn main():\n    return 7\n");
+    folder.write("a.pasm", ".func main\nPUSH_I32 7\nSYSCALL console.println\nRET\n.end\n");
+    // Each step is smaller than the smallest heap.
+    for mebibytes in (100..1400).step_by(31).chain([512, 2246]) {
+        for name in ["a.qz", "a.santa", "a.ql", "a.pasm"] {
+            let run = folder.shell(&format!("ulimit -v {}; quinix run {name}", mebibytes << 10));
+            if run.stdout != "7\n" {
+                assert!(mebibytes < 512, "{name} in {mebibytes} MiB: {}", run.stderr);
+                run.assert_refused("too little address space");
+            }
+        }
+    }
+}
+
+#[test]
 fn a_huge_count_takes_no_memory() {
     run("zirc", b"ZRCN\x01\xFF\xFF\xFF\xFF").assert_refused("cut short");
     let folder = Folder::with_program("halt");

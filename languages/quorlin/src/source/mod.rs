@@ -23,6 +23,7 @@ use crate::{Natives, Program, World};
 use emitter::Emitter;
 use names::Names;
 use quinix_diagnostics::{Diagnostic, FileId, Sources, Span};
+use quinix_interp::host_memory::try_with_deep_stack;
 
 /// After so many errors, more are of no use.
 const MAX_ERRORS: usize = 20;
@@ -75,12 +76,13 @@ impl Program {
         world: &mut dyn World,
         natives: &Natives,
     ) -> Checked<Self> {
-        quinix_interp::with_deep_stack(|| {
+        try_with_deep_stack(|| {
             let modules = modules::load(sources, file, world)?;
             let names = Names::collect(&modules, natives.names().collect())?;
             let program = Emitter::new(&modules, &names).program(sources)?;
             verify::program(&program).map_err(|cause| vec![Diagnostic::error(cause)])?;
             Ok(program)
         })
+        .map_err(|error| vec![Diagnostic::error(error.to_string())])?
     }
 }

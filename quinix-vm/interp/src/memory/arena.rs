@@ -2,13 +2,15 @@
 #![allow(unsafe_code)]
 
 use crate::Value;
+use crate::host_memory::{DEEP_STACK_BYTES, has_address_space};
 use memmap2::{MmapMut, MmapOptions};
-use std::io;
 use std::ops::{Deref, DerefMut};
 
 /// As many words as an object's address can tell apart.
 const MOST_WORDS: usize = u32::MAX as usize;
 const FEWEST_WORDS: usize = 1 << 22;
+const LEAST_WORKING_BYTES: usize = 96 << 20;
+const MOST_WORKING_BYTES: usize = 1 << 30;
 
 /// Invariant: `map` is page-aligned and holds `words` words.
 pub struct Arena {
@@ -17,16 +19,17 @@ pub struct Arena {
 }
 
 impl Arena {
-    /// The largest arena that the host allows.
-    pub fn reserve() -> io::Result<Self> {
-        let mut words = MOST_WORDS;
-        loop {
-            match MmapOptions::new().len(words * size_of::<Value>()).no_reserve_swap().map_anon() {
-                Ok(map) => return Ok(Self { map, words }.with_huge_pages()),
-                Err(error) if words <= FEWEST_WORDS => return Err(error),
-                Err(_) => words /= 2,
-            }
-        }
+    /// The largest arena that the host allows, and that leaves room for a run's stack and for
+    /// what lies outside the heap.
+    pub fn reserve() -> Option<Self> {
+        let halves = std::iter::successors(Some(MOST_WORDS), |words| Some(words.div_ceil(2)));
+        halves.take_while(|&words| words >= FEWEST_WORDS).find_map(|words| {
+            let bytes = words.checked_mul(size_of::<Value>())?;
+            let map = MmapOptions::new().len(bytes).no_reserve_swap().map_anon().ok()?;
+            let working_space = (bytes / 4).clamp(LEAST_WORKING_BYTES, MOST_WORKING_BYTES);
+            has_address_space(DEEP_STACK_BYTES + working_space)
+                .then(|| Self { map, words }.with_huge_pages())
+        })
     }
 
     /// A large heap spends much of its time on page faults and TLB misses. The start is left

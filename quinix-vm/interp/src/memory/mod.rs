@@ -82,9 +82,7 @@ pub struct Memory {
 
 impl Memory {
     pub fn new(options: &Options) -> Result<Self> {
-        let words = Arena::reserve().map_err(|error| {
-            Error::new(ErrorKind::HeapLimit, format!("cannot reserve memory for the heap: {error}"))
-        })?;
+        let words = Arena::reserve().ok_or_else(crate::host_memory::too_little_address_space)?;
         // The rest is for garbage, fragmentation, and what is allocated between two safepoints.
         let limit = (options.max_heap / WORD_BYTES).min(words.len().div_ceil(4) as u64);
         let heap = Heap::new(0..words.len() as u32);

@@ -5,6 +5,7 @@
 
 use super::Vm;
 use super::raw::Ip;
+use crate::host_memory;
 use crate::register::Reg;
 use crate::{Arguments, Call, Error, ErrorKind, Kind, Language, Result, Value};
 
@@ -101,11 +102,14 @@ impl<L: Language> Vm<'_, L> {
             return Err(Error::new(ErrorKind::CallDepth, message));
         }
         if depth == self.frames.capacity() {
+            host_memory::require(2 * depth * size_of::<Frame>())?;
             self.frames.reserve_exact(depth.max(64).min(L::MAX_CALL_DEPTH - depth));
         }
         self.memory.check_size(window as u64 + self.parked.words())?;
         let needed = window + self.code.max_frame + STACK_SLACK;
-        self.stack.resize(needed.max(self.stack.len()), Value::NIL);
+        let more = needed.saturating_sub(self.stack.len());
+        host_memory::reserve(&mut self.stack, more)?;
+        self.stack.resize(self.stack.len() + more, Value::NIL);
         Ok(())
     }
 

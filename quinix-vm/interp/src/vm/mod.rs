@@ -10,7 +10,7 @@ mod unwind;
 
 pub use coroutines::{Coroutine, Resumed};
 
-use crate::host_memory::with_descents;
+use crate::host_memory::{DEEP_STACK_BYTES, try_with_deep_stack, with_descents};
 use crate::module::{Function, FunctionId, Module};
 use crate::observe::Observer;
 use crate::register::{Code, MAX_OPERATIONS};
@@ -22,16 +22,17 @@ use raw::Ip;
 use std::cell::Cell;
 use std::rc::Rc;
 
-/// The size of the host stack that a run gets. Only what it touches costs memory.
-const HOST_STACK_BYTES: usize = 256 << 20;
-/// What is left of it for native functions when calls are refused.
+/// What is left of the host stack for native functions when calls are refused.
 const HOST_STACK_MARGIN: usize = 1 << 20;
 /// Under stress, more calls or coroutines than this are scanned again only after an allocation.
 const DEEP_STACK_CALLS: usize = 1000;
 
 /// Runs `work` on a host stack of 256 MiB, for a compiler that recurses over a syntax tree.
+///
+/// # Panics
+/// If the host has no room for the stack.
 pub fn with_deep_stack<T>(work: impl FnOnce() -> T) -> T {
-    stacker::grow(HOST_STACK_BYTES, work)
+    stacker::grow(DEEP_STACK_BYTES, work)
 }
 
 /// A module that a [`Vm`] has loaded.
@@ -160,8 +161,8 @@ impl<'host, L: Language> Vm<'host, L> {
     /// Calls a function that has no parameters. The result stays alive until the next safepoint.
     pub fn run(&mut self, module: Loaded, function: FunctionId) -> Result<Value> {
         let entry = self.entry(module, function, 0)?;
-        with_deep_stack(|| {
-            let floor = calls::host_stack_pointer() - HOST_STACK_BYTES + HOST_STACK_MARGIN;
+        try_with_deep_stack(|| {
+            let floor = calls::host_stack_pointer() - DEEP_STACK_BYTES + HOST_STACK_MARGIN;
             let outer_floor = std::mem::replace(&mut self.host_stack_floor, floor);
             let (ip, base, depth) = (self.ip, self.base, self.frames.len());
             let result = self.scope(|vm| with_descents(|| vm.enter(entry, Value::NIL, &[])));
@@ -172,7 +173,7 @@ impl<'host, L: Language> Vm<'host, L> {
             });
             self.host_stack_floor = outer_floor;
             result
-        })
+        })?
     }
 
     fn entry(&self, module: Loaded, function: FunctionId, arguments: usize) -> Result<Ip> {
