@@ -71,11 +71,28 @@ impl Globals {
     }
 
     pub fn slot(&mut self, name: &str) -> u32 {
+        let undeclared = self.undeclared();
         *self.slots.entry(name.to_owned()).or_insert_with(|| {
             self.names.push(name.to_owned());
-            self.declared.push(Declared { lets: self.is_open.into(), ..Declared::default() });
+            self.declared.push(undeclared);
             self.names.len() as u32 - 1
         })
+    }
+
+    /// What the `let`s so far say, for [`Self::restore`].
+    pub fn declarations(&self) -> Vec<Declared> {
+        self.declared.clone()
+    }
+
+    /// Forgets the `let`s since `earlier`. Their slots stay, since loaded code may name them.
+    pub fn restore(&mut self, earlier: Vec<Declared>) {
+        let undeclared = self.undeclared();
+        self.declared = earlier;
+        self.declared.resize(self.names.len(), undeclared);
+    }
+
+    fn undeclared(&self) -> Declared {
+        Declared { lets: self.is_open.into(), ..Declared::default() }
     }
 
     fn entry(&mut self, name: &str) -> &mut Declared {

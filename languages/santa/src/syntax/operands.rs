@@ -22,7 +22,7 @@ impl<'a> Parser<'a> {
                 let items = self.list("]", Self::item)?;
                 return placeholders::list(items, start.to(self.last_span()));
             }
-            "-" if matches!(self.peek_second(), "," | ")" | "]") => self.operator_value(),
+            "-" if matches!(self.peek_second(), "," | ")" | "]" | ";") => self.operator_value(),
             "-" | "!" => {
                 self.advance();
                 return placeholders::prefix(text, start, self.operators(PREFIX)?);
