@@ -10,7 +10,7 @@ use quinix_asm::Reg;
 use quinix_diagnostics::{Diagnostic, Span};
 use quinix_heap::Heap;
 use quinix_machine::probe::{Event, Moment, Probe};
-use quinix_machine::{ALLOCATE, ARENA_START, Config, FREE, Host, Machine, Stop};
+use quinix_machine::{ALLOCATE, ARENA_START, Config, FREE, Host, Machine, Reach, Stop};
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 
@@ -38,6 +38,10 @@ enum Request {
     Access(u32, &'static str),
     /// An access whose address is virtual, and what it stores.
     Translate(u32, Option<u32>),
+    /// A store that may have a device reach into memory.
+    Command(u32, u32),
+    /// An interrupt has returned, so the page table has been read again.
+    PageTable,
 }
 
 pub struct HeapChecker<'a> {
@@ -54,6 +58,9 @@ pub struct HeapChecker<'a> {
     quarantined_words: u64,
     request: Option<Request>,
     is_translating: bool,
+    has_resumed: bool,
+    /// The command words of the devices that reach into memory.
+    devices: Range<u32>,
     /// The next instruction has been looked at already.
     is_cleared: bool,
 }
@@ -87,6 +94,8 @@ impl<'a> HeapChecker<'a> {
             quarantined_words: 0,
             request: None,
             is_translating: false,
+            has_resumed: false,
+            devices: 0..0,
             is_cleared: false,
         })
     }
@@ -98,6 +107,7 @@ impl<'a> HeapChecker<'a> {
         limit: Option<u64>,
         host: &mut dyn Host,
     ) -> Result<Stop, Box<Diagnostic>> {
+        self.devices = machine.reaching_devices();
         loop {
             if let Some(stop) = machine.run_probed(limit, host, self) {
                 return Ok(stop);
@@ -113,7 +123,19 @@ impl<'a> HeapChecker<'a> {
                     let address = self.allocate(words, self.users_line(machine));
                     machine.set_word(ALLOCATE, address.unwrap_or(0));
                 }
-                Some(Request::Free(address)) => self.free(address, machine)?,
+                Some(Request::Free(address)) => {
+                    self.free(address, machine)?;
+                    self.check_devices(machine.reach_of_requests(), machine)?;
+                }
+                Some(Request::Command(address, value)) => {
+                    self.check_devices(machine.reach_of_store(address, value), machine)?;
+                    self.is_cleared = true;
+                    continue;
+                }
+                Some(Request::PageTable) => {
+                    self.check_devices(machine.reach_of_mmu(), machine)?;
+                    continue;
+                }
                 Some(Request::Access(address, verb)) => {
                     return Err(self.misuse(address, verb, machine));
                 }
@@ -206,11 +228,31 @@ impl<'a> HeapChecker<'a> {
         match (address, stored) {
             (ALLOCATE, Some(words)) => Some(Request::Allocate(words)),
             (FREE, Some(block)) => Some(Request::Free(block)),
+            (_, Some(value)) if self.devices.contains(&address) => {
+                Some(Request::Command(address, value))
+            }
             _ if self.is_forbidden(address) => {
                 Some(Request::Access(address, stored.map_or("read", |_| "write")))
             }
             _ => None,
         }
+    }
+
+    fn check_devices(
+        &self,
+        reaches: impl IntoIterator<Item = Reach>,
+        machine: &Machine,
+    ) -> Result<(), Box<Diagnostic>> {
+        for Reach { device, is_write, words } in reaches {
+            let [start, end] = [words.start, words.end].map(|address| {
+                address.clamp(self.arena.start.into(), self.arena.end.into()) as u32
+            });
+            if let Some(address) = (start..end).find(|&address| self.is_forbidden(address)) {
+                let verb = format!("{device}'s {}", if is_write { "write" } else { "read" });
+                return Err(self.misuse(address, &verb, machine));
+            }
+        }
+        Ok(())
     }
 
     /// The block that `address` is in, or else the one that it is nearest to.
@@ -280,6 +322,10 @@ impl Probe for HeapChecker<'_> {
         if std::mem::take(&mut self.is_cleared) {
             return false;
         }
+        if std::mem::take(&mut self.has_resumed) {
+            self.request = Some(Request::PageTable);
+            return true;
+        }
         self.calls.advance(moment);
         let store = moment.store().map(|(address, value)| (address, Some(value)));
         self.request = match store.or(moment.load().map(|address| (address, None))) {
@@ -295,5 +341,6 @@ impl Probe for HeapChecker<'_> {
     fn notice(&mut self, event: Event, machine: &Machine) {
         self.calls.notice(event, machine);
         self.is_translating = machine.is_translating();
+        self.has_resumed |= event == Event::Resumed;
     }
 }

@@ -31,9 +31,9 @@ pub struct Bus {
     console_input: Buffered,
     file: Buffered,
     display: Display,
-    disk_sectors: u32,
+    pub(crate) disk_sectors: u32,
     /// Oldest first.
-    requests: Vec<Request>,
+    pub(crate) requests: Vec<Request>,
 }
 
 impl Bus {

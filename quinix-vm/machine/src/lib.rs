@@ -42,6 +42,7 @@ pub use stop::{Access, Fault, Stop, Trap};
 #[doc(hidden)]
 pub use {
     devices::heap::{ALLOCATE, ARENA_START, FREE},
+    devices::reach::Reach,
     snapshot::Snapshot,
 };
 

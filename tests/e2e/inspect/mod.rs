@@ -101,6 +101,34 @@ fn misuse_of_the_heap_names_the_access_the_new_and_the_delete() {
 }
 
 #[test]
+fn heap_checks_see_what_devices_read_and_write() {
+    let disk =
+        "var disk = <unsafe * byte>0x607; disk[unsafe 3] = 1; disk[unsafe 4] = <unsafe byte>block;";
+    let flip = "*<unsafe * byte>0x606 = <unsafe byte>block; *<unsafe * byte>0x603 = 1;";
+    let table = "block[0] = 1; block[3] = 0x7FFFFFFF; block[4] = 14; *<unsafe * byte>0x60F = <unsafe byte>block;";
+    let (read, write) = (format!("{disk} *disk = 1;"), format!("{disk} *disk = 2;"));
+    for (words, statements, complaint) in [
+        (128, format!("{read} *disk = 2; {flip} {table}"), "leak: 128 words"),
+        (127, read.clone(), "past the end of a block: the disk's write of word 127"),
+        (127, write, "past the end of a block: the disk's read of word 127"),
+        (128, format!("{read} delete block;"), "use after `delete`: the disk's write of word 0"),
+        (15, flip.into(), "the display's read of word 15"),
+        (5, table.replace("block[0] = 1", "block[0] = 2"), "the MMU's read of word 5"),
+        (5, format!("{table} delete block; pause();"), "use after `delete`: the MMU's read"),
+    ] {
+        let main = format!(
+            "function main(): byte {{ var block = new byte[{words}]; {statements} return 0; }}"
+        );
+        let folder = Folder::with("a.qll", format!("function pause(): void; {main}"));
+        folder.write("a.qasm", "@global::pause:\nconstant r1 3\nint r1\njmp r0");
+        folder.write("disk", [0; 512]);
+        let run =
+            folder.run("quinix run --check-heap a.qll a.qasm -d disk -D 4x4 --display-file a.ppm");
+        assert!(run.stderr.contains(complaint), "{statements}: {}", run.stderr);
+    }
+}
+
+#[test]
 fn heap_checks_are_refused_where_they_could_see_nothing() {
     let folder = copy_of(HEAP, "leaks.qll");
     folder.refuse("quinix run --check-heap leaks.qll --machine reference", "the heap device");

@@ -1,5 +1,6 @@
 //! The disk. A write reaches the host at the store, so whatever the guest saw finish is there.
 
+use super::reach::Reach;
 use crate::Host;
 use crate::memory::Memory;
 
@@ -78,7 +79,24 @@ pub fn start(
     rest.map_err(|error| fail(base, error, memory)).ok().map(|rest| Transfer { base, rest })
 }
 
+/// What `command` would read or write.
+pub fn reach(base: u32, command: u32, sectors: u32, memory: &Memory) -> Option<Reach> {
+    let extent = extent(base, sectors, memory).ok().filter(|_| matches!(command, READ | WRITE))?;
+    Some(extent.reach(command == READ))
+}
+
+impl Extent {
+    fn reach(self, writes_memory: bool) -> Reach {
+        Reach::new("the disk", writes_memory, self.buffer, self.words)
+    }
+}
+
 impl Transfer {
+    /// What it has yet to write.
+    pub fn reach(&self) -> Option<Reach> {
+        Some(self.rest.ok()??.reach(true))
+    }
+
     pub fn finish(self, memory: &mut Memory, host: &mut dyn Host) {
         match self.rest.and_then(|rest| rest.map_or(Ok(()), |extent| read(extent, memory, host))) {
             Ok(()) => memory.write(self.base + STATUS, READY),

@@ -1,5 +1,6 @@
 //! The display, and the keyboard that is read when it flips.
 
+use super::reach::Reach;
 use crate::memory::Memory;
 use crate::{Frame, Host, Keys};
 
@@ -14,6 +15,13 @@ const ERROR: u32 = 0xFF;
 pub fn boot(base: u32, (width, height): (u32, u32), memory: &mut Memory) {
     memory.write(base + WIDTH, width);
     memory.write(base + HEIGHT, height);
+}
+
+/// What a flip would read.
+pub fn reach(base: u32, memory: &Memory) -> Option<Reach> {
+    let [width, height, buffer] = [WIDTH, HEIGHT, BUFFER].map(|word| memory.read(base + word));
+    let pixels = u64::from(width) * u64::from(height);
+    (buffer != 0).then(|| Reach::new("the display", false, buffer, pixels))
 }
 
 #[derive(Clone, Default)]

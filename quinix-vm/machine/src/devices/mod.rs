@@ -4,6 +4,7 @@ pub mod buffered;
 pub mod disk;
 pub mod display;
 pub mod heap;
+pub mod reach;
 pub mod timer;
 
 use crate::Config;
