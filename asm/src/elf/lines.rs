@@ -28,7 +28,10 @@ pub fn write(
         name if name.is_empty() => b"?".to_vec(),
         name => name.into_bytes(),
     };
-    let Some(main_file) = spans.iter().rev().find_map(|&(_, span)| span).map(name_of) else {
+    // The unit is named after the first of the user's files. The others have names like `<entry>`.
+    let order = |span: &Span| (sources.name(span.file).starts_with('<'), span.file);
+    let Some(main_file) = spans.iter().filter_map(|&(_, span)| span).min_by_key(order).map(name_of)
+    else {
         return Ok(Vec::new());
     };
     let folder = LineString::String(b".".to_vec());
