@@ -95,11 +95,8 @@ fn built(files: &[PathBuf], compile: CompileFlags) -> Result<(String, Vec<u8>), 
             return Ok((name.to_string_lossy().into(), files::read(&files[0])?));
         }
     };
-    let name = name.with_extension(extension);
-    let folder = tempfile::tempdir().map_err(|error| files::cannot("build", &name, error))?;
-    let output = folder.path().join(&name);
-    crate::build(&BuildArgs { files: files.to_vec(), output: output.clone(), compile })?;
-    Ok((name.to_string_lossy().into(), files::read(&output)?))
+    let args = BuildArgs { files: files.to_vec(), output: name.with_extension(extension), compile };
+    Ok((args.output.to_string_lossy().into(), crate::built(&args)?))
 }
 
 /// The command line that runs the program in this executable, if it has one.

@@ -3,6 +3,7 @@
 //! Invariant: an output appears whole or not at all, and never replaces a file that was read.
 
 use crate::outcome::Failure;
+use crate::{signals, stdout};
 use quinix_diagnostics::{FileId, MAX_SOURCE_BYTES, Sources, decode, decode_data};
 use std::collections::BTreeSet;
 use std::fs::File;
@@ -14,6 +15,22 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 fn inputs() -> MutexGuard<'static, BTreeSet<PathBuf>> {
     static INPUTS: Mutex<BTreeSet<PathBuf>> = Mutex::new(BTreeSet::new());
     INPUTS.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The files that are being written under another name. Each is made and renamed under the lock.
+fn drafts() -> MutexGuard<'static, BTreeSet<PathBuf>> {
+    static DRAFTS: Mutex<BTreeSet<PathBuf>> = Mutex::new(BTreeSet::new());
+    DRAFTS.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// For a process that is about to end. While the result lives, no further draft can be made.
+pub fn discard_drafts() -> impl Sized {
+    let drafts = drafts();
+    for draft in drafts.iter() {
+        // Nothing more can be done about one that stays.
+        let _ = std::fs::remove_file(draft);
+    }
+    drafts
 }
 
 /// The extension in lower case; empty if there is none.
@@ -89,11 +106,29 @@ pub fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
     }
     // A link keeps pointing at its file.
     let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
-    let mut draft = tempfile::Builder::new()
-        .make_in(path.parent().unwrap_or(&path), |name| File::create_new(name))?;
-    draft.write_all(bytes)?;
-    existing.into_iter().try_for_each(|it| draft.as_file().set_permissions(it.permissions()))?;
-    draft.persist(path).map(drop).map_err(|failed| failed.error)
+    signals::listen(signals::Response::Nothing);
+    let (mut file, draft) = {
+        let mut drafts = drafts();
+        let folder = path.parent().unwrap_or(&path);
+        // Errors of the plain file name no path, so the user never hears of the draft.
+        let (file, draft) =
+            tempfile::Builder::new().make_in(folder, |name| File::create_new(name))?.into_parts();
+        drafts.insert(draft.to_path_buf());
+        (file, draft)
+    };
+    let written = file.write_all(bytes).and_then(|()| {
+        existing.map_or(Ok(()), |existing| file.set_permissions(existing.permissions()))
+    });
+    drop(file);
+    let mut drafts = drafts();
+    drafts.remove(&*draft);
+    match written {
+        Ok(()) => draft.persist(path).map_err(|failed| failed.error),
+        Err(error) => {
+            drop(draft);
+            Err(error)
+        }
+    }
 }
 
 /// Refuses before any work is done what [`write`] would refuse after it.
@@ -126,11 +161,8 @@ fn identity(path: &Path) -> Option<PathBuf> {
 
 /// Writes to standard output. A reader that has seen enough and left is not an error.
 pub fn print(text: &str) -> Result<(), Failure> {
-    let mut stdout = io::stdout().lock();
-    match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Failure::new(format!("cannot write to standard output: {error}")))
-        }
+    match stdout::show(text) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Failure::of_output()),
         _ => Ok(()),
     }
 }

@@ -13,19 +13,40 @@ mod machine;
 mod messages;
 mod outcome;
 mod profile;
+mod signals;
+mod stdout;
 
 use args::{BuildArgs, CheckArgs, Cli, Command, RunArgs, Tool};
 use clap::{CommandFactory, Parser};
 use outcome::{Failure, Outcome};
 use std::process::ExitCode;
 
+const BAD_USAGE: u8 = 2;
+
 fn main() -> ExitCode {
-    let cli = bundle::command_line().map_or_else(Cli::parse, Cli::parse_from);
-    cli.message_format.into_iter().for_each(messages::Format::choose);
-    execute(cli.command).unwrap_or_else(|failure| {
-        failure.print();
-        ExitCode::FAILURE
-    })
+    let status = match bundle::command_line().map_or_else(Cli::try_parse, Cli::try_parse_from) {
+        Ok(cli) => {
+            cli.message_format.into_iter().for_each(messages::Format::choose);
+            execute(cli.command).unwrap_or_else(|failure| {
+                failure.print();
+                ExitCode::FAILURE
+            })
+        }
+        Err(usage) => ExitCode::from(if show_usage(&usage) { 0 } else { BAD_USAGE }),
+    };
+    let Some(failure) = stdout::failure() else { return status };
+    failure.print();
+    if status == ExitCode::SUCCESS { ExitCode::FAILURE } else { status }
+}
+
+/// Prints what the parser of a command line has to say. True if the user asked for it, as for help.
+fn show_usage(usage: &clap::Error) -> bool {
+    let printed = usage.print();
+    let is_wanted = !usage.use_stderr();
+    if is_wanted {
+        let _ = stdout::note(printed).and_then(|()| stdout::flush());
+    }
+    is_wanted
 }
 
 fn execute(command: Command) -> Result<ExitCode, Failure> {
@@ -54,6 +75,11 @@ fn run(args: &RunArgs) -> Result<Outcome, Failure> {
 }
 
 fn build(args: &BuildArgs) -> Result<(), Failure> {
+    files::refuse_to_replace_input(&args.output, &args.files)?;
+    files::write(&args.output, &built(args)?)
+}
+
+fn built(args: &BuildArgs) -> Result<Vec<u8>, Failure> {
     if bytecode::handles(&args.files) { bytecode::build(args) } else { machine::build(args) }
 }
 
@@ -75,13 +101,12 @@ fn reported(
 ) -> Result<ExitCode, Failure> {
     if let Some(report) = &args.report {
         files::refuse_to_replace_input(report, &args.files_in_use())?;
+        signals::promise_report(report);
     }
     let outcome = args.suit(tool).and_then(|()| run()).unwrap_or_else(|failure| {
         failure.print();
         Outcome::rejected()
     });
-    if let Some(report) = &args.report {
-        files::write(report, outcome.to_json().as_bytes())?;
-    }
+    signals::write_report(&outcome)?;
     Ok(ExitCode::from(outcome.exit_status))
 }

@@ -19,9 +19,16 @@ impl Failure {
         Self(messages::render(diagnostics, sources))
     }
 
+    /// Standard output was lost. `main` says why, if there is anything to say.
+    pub fn of_output() -> Self {
+        Self(String::new())
+    }
+
     pub fn print(&self) {
-        // If standard error is closed, there is nowhere left to say so.
-        let _ = writeln!(std::io::stderr(), "{}", self.0);
+        if !self.0.is_empty() {
+            // If standard error is closed, there is nowhere left to say so.
+            let _ = writeln!(std::io::stderr(), "{}", self.0);
+        }
     }
 }
 

@@ -49,15 +49,22 @@ pub fn decode(bytes: &[u8]) -> Result<String, DecodeError> {
 
 /// As [`decode`], for text that a program reads. It may be of any size.
 pub fn decode_data(bytes: &[u8]) -> Result<String, DecodeError> {
-    // Without a mark, UTF-16 shows itself by the zero half of its first character.
-    let text: Cow<str> = match bytes {
-        [0xFF, 0xFE, ..] | [1..=0xFF, 0, ..] => utf16(bytes, u16::from_le_bytes)?.into(),
-        [0xFE, 0xFF, ..] | [0, 1..=0xFF, ..] => utf16(bytes, u16::from_be_bytes)?.into(),
-        _ => utf8(bytes)?.into(),
-    };
+    let text = decode_exactly(bytes)?;
     // Elsewhere a lone `\r` may be meant, inside a string.
     let line_end = if text.contains('\n') { "\r\n" } else { "\r" };
-    Ok(text.trim_start_matches('\u{FEFF}').replace(line_end, "\n"))
+    Ok(text.replace(line_end, "\n"))
+}
+
+/// As [`decode_data`], but the line ends stay as they are.
+pub fn decode_exactly(bytes: &[u8]) -> Result<Cow<'_, str>, DecodeError> {
+    const MARK: char = '\u{FEFF}';
+    // Without a mark, UTF-16 shows itself by the zero half of its first character.
+    let unit = match bytes {
+        [0xFF, 0xFE, ..] | [1..=0xFF, 0, ..] => u16::from_le_bytes,
+        [0xFE, 0xFF, ..] | [0, 1..=0xFF, ..] => u16::from_be_bytes,
+        _ => return Ok(utf8(bytes)?.trim_start_matches(MARK).into()),
+    };
+    Ok(utf16(bytes, unit)?.trim_start_matches(MARK).to_owned().into())
 }
 
 fn utf8(bytes: &[u8]) -> Result<&str, DecodeError> {

@@ -20,7 +20,7 @@ mod report;
 mod source;
 mod suggest;
 
-pub use decode::{DecodeError, MAX_SOURCE_BYTES, decode, decode_data};
+pub use decode::{DecodeError, MAX_SOURCE_BYTES, decode, decode_data, decode_exactly};
 pub use nesting::{Descent, Nesting};
 pub use report::{Diagnostic, Label, Severity};
 pub use source::{FileId, Position, Sources, Span};

@@ -71,6 +71,11 @@ impl Sources {
         &self.file(file).name
     }
 
+    /// In the order that the files were added.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.files.iter().map(|file| file.name.as_str())
+    }
+
     pub fn text(&self, file: FileId) -> &str {
         &self.file(file).text
     }

@@ -1,8 +1,6 @@
 //! The commands for programs that run on the interpreter.
 
-pub mod interrupt;
 pub mod outline;
-mod output;
 mod prometeu;
 pub mod qll;
 mod quartz;
@@ -10,10 +8,10 @@ mod quorlin;
 mod santa;
 
 use crate::args::{BuildArgs, CheckArgs, DisasmArgs, RunArgs};
-use crate::files;
 use crate::outcome::{Failure, Outcome, Status};
+use crate::stdout::Output;
+use crate::{files, signals};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-pub use output::{INTERRUPTED, Output};
 use quinix_diagnostics::{Diagnostic, FileId, Sources};
 use quinix_interp::observe::Observer;
 use quinix_interp::{Error, ErrorKind, Options, Stats};
@@ -153,6 +151,7 @@ fn require_extension(output: &Path, language: &str, extension: &str) -> Result<(
 }
 
 pub fn execute(command: Command) -> Result<ExitCode, Failure> {
+    signals::listen(signals::Response::Nothing);
     match command {
         Command::Test(args) => santa::test(&args),
         Command::Repl(flags) => santa::repl::main(&flags.options()),
@@ -176,9 +175,7 @@ fn observer<'a>(watch: Watch<'a>, sources: &Sources) -> Option<&'a mut dyn Obser
 }
 
 pub fn run(args: &RunArgs) -> Result<Outcome, Failure> {
-    if handles(&args.files) {
-        Output::survive_interruption(args.report.as_deref());
-    }
+    signals::listen(signals::Response::Nothing);
     run_watched(args, None)
 }
 
@@ -202,8 +199,8 @@ pub fn run_watched(args: &RunArgs, watch: Watch) -> Result<Outcome, Failure> {
     }
 }
 
-pub fn build(args: &BuildArgs) -> Result<(), Failure> {
-    files::refuse_to_replace_input(&args.output, &args.files)?;
+/// The contents of the file to build.
+pub fn build(args: &BuildArgs) -> Result<Vec<u8>, Failure> {
     match program_file(&args.files)? {
         (Language::Prometeu, file) => prometeu::build(file, &args.output),
         (Language::Quartz, file) => quartz::build(file, &args.output),
@@ -266,15 +263,13 @@ fn ended(result: Result<impl Into<serde_json::Value>, Error>, sources: &Sources)
 /// Ends a run: flushes its output, and shows its error and statistics.
 fn conclude(result: Ended, stats: Option<Stats>, output: Output) -> Outcome {
     let outcome = match (output.finish(), result) {
-        (Ok(()), Ok(value)) => Outcome { result: Some(value), ..Outcome::new(Status::Ok, 0) },
-        (Ok(()), Err((status, failure))) => {
+        (true, Ok(value)) => Outcome { result: Some(value), ..Outcome::new(Status::Ok, 0) },
+        (true, Err((status, failure))) => {
             failure.iter().for_each(Failure::print);
             Outcome::new(status, 1)
         }
-        (Err(failure), _) => {
-            failure.iter().for_each(Failure::print);
-            Outcome::new(Status::Trap, 1)
-        }
+        // The program's own error is then only that it could not print.
+        (false, _) => Outcome::new(Status::Trap, 1),
     };
     if let Some(stats) = stats {
         let _ = writeln!(std::io::stderr(), "{stats}");

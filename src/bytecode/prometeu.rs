@@ -18,9 +18,9 @@ pub fn load(path: &Path) -> Result<(Program, Sources), Failure> {
     load_program(path, "pbc", Program::from_bytes, |sources, file| Program::assemble(sources, file))
 }
 
-pub fn build(path: &Path, output: &Path) -> Result<(), Failure> {
+pub fn build(path: &Path, output: &Path) -> Result<Vec<u8>, Failure> {
     require_extension(output, "Prometeu", "pbc")?;
-    files::write(output, &load(path)?.0.to_bytes())
+    Ok(load(path)?.0.to_bytes())
 }
 
 pub fn run(path: &Path, args: &RunArgs, watch: Watch) -> Result<Outcome, Failure> {

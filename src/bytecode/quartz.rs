@@ -25,10 +25,9 @@ pub fn run(path: &Path, args: &RunArgs, watch: Watch) -> Result<Outcome, Failure
     Ok(conclude(ended(run.result, &sources), args.stats.then_some(run.stats), output))
 }
 
-pub fn build(path: &Path, output: &Path) -> Result<(), Failure> {
+pub fn build(path: &Path, output: &Path) -> Result<Vec<u8>, Failure> {
     require_extension(output, "Quartz", "zirc")?;
-    let bytes = load(path)?.0.to_bytes().map_err(|error| files::cannot("write", output, error))?;
-    files::write(output, &bytes)
+    load(path)?.0.to_bytes().map_err(|error| files::cannot("write", output, error))
 }
 
 /// Shows the program to `watcher`, which lets none of it run.

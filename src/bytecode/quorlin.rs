@@ -6,7 +6,7 @@ use crate::args::RunArgs;
 use crate::files;
 use crate::machine::folder::Folders;
 use crate::outcome::{Failure, Outcome};
-use quinix_diagnostics::Sources;
+use quinix_diagnostics::{Sources, decode_exactly};
 use quinix_quorlin::{Natives, Options, Program, World};
 use std::io::{self, BufRead, Read, Write};
 use std::path::Path;
@@ -19,11 +19,12 @@ struct Process<'a> {
     program: &'a Path,
     arguments: &'a [String],
     folders: Folders,
+    has_read_input: bool,
 }
 
 impl<'a> Process<'a> {
     fn new(program: &'a Path, arguments: &'a [String]) -> Self {
-        Self { program, arguments, folders: Folders::new(Path::new(".")) }
+        Self { program, arguments, folders: Folders::new(Path::new(".")), has_read_input: false }
     }
 }
 
@@ -34,9 +35,11 @@ impl World for Process<'_> {
 
     fn read_line(&mut self) -> Option<String> {
         let mut line = Vec::new();
-        let length = io::stdin().lock().take(MAX_LINE_BYTES).read_until(b'\n', &mut line).ok()?;
-        (length > 0)
-            .then(|| String::from_utf8_lossy(line.strip_suffix(b"\n").unwrap_or(&line)).into())
+        io::stdin().lock().take(MAX_LINE_BYTES).read_until(b'\n', &mut line).ok()?;
+        let line = String::from_utf8_lossy(&line);
+        let is_first = !std::mem::replace(&mut self.has_read_input, true);
+        let line = line.strip_prefix('\u{FEFF}').filter(|_| is_first).unwrap_or(&line);
+        line.lines().next().map(str::to_owned)
     }
 
     fn print_error(&mut self, text: &str) {
@@ -53,7 +56,7 @@ impl World for Process<'_> {
     }
 
     fn read_file(&mut self, path: &str) -> io::Result<String> {
-        String::from_utf8(self.folders.read(path)?).map_err(io::Error::other)
+        Ok(decode_exactly(&self.folders.read(path)?).map_err(io::Error::other)?.into_owned())
     }
 
     fn write_file(&mut self, path: &str, bytes: &[u8]) -> io::Result<()> {
@@ -89,9 +92,9 @@ pub fn run(path: &Path, args: &RunArgs, watch: Watch) -> Result<Outcome, Failure
     Ok(conclude(ended(run.result, &sources), args.stats.then_some(run.stats), output))
 }
 
-pub fn build(path: &Path, output: &Path) -> Result<(), Failure> {
+pub fn build(path: &Path, output: &Path) -> Result<Vec<u8>, Failure> {
     require_extension(output, "Quorlin", "qbc")?;
-    files::write(output, &load(path)?.0.to_bytes())
+    Ok(load(path)?.0.to_bytes())
 }
 
 /// Shows the program to `watcher`, which lets none of it run.

@@ -7,6 +7,7 @@ use crate::args::RunArgs;
 use crate::files;
 use crate::machine::{self, Launch, MachineFlags, Terminal, input};
 use crate::outcome::{Failure, Outcome};
+use crate::signals::{self, Response};
 use quinix_diagnostics::{Sources, Span};
 use quinix_inspect::debugger::{Debugger, Hit, Pause, Write};
 use quinix_inspect::{Program, instruction_at};
@@ -42,6 +43,7 @@ pub fn attach(
     session: &mut Session,
 ) -> Result<(Stop, Machine), Failure> {
     input::share_with_debugger();
+    signals::listen(Response::Pauses);
     let mut stopped =
         Stopped { debugger: Debugger::new(program, machine, flags.cycles()), terminal };
     session.beginning = stopped.debugger.beginning();
@@ -87,7 +89,7 @@ struct Stopped<'a> {
 
 impl Stopped<'_> {
     fn go(&mut self, motion: Motion) -> Result<Pause, Failure> {
-        input::forget_interrupt();
+        signals::forget();
         let mut pause = match motion {
             Motion::Forward(stride) => self.debugger.forward(stride, self.terminal),
             Motion::Backward(stride) => self.debugger.backward(stride, self.terminal),
@@ -290,7 +292,7 @@ impl Commands for Stopped<'_> {
     ) -> Result<Effect, String> {
         Ok(Effect::Show(match command {
             MachineCommand::LastWrite => {
-                input::forget_interrupt();
+                signals::forget();
                 match self.debugger.last_write(frame, text, self.terminal)? {
                     Some(write) => {
                         let described = format!("Last write: {}", self.describe(write).trim_end());

@@ -5,6 +5,7 @@
 
 mod bytecode;
 mod commands;
+mod file_names;
 pub mod machine;
 mod prompt;
 mod qvm;
@@ -49,7 +50,7 @@ pub struct Frame {
 }
 
 pub enum Location {
-    /// In a file whose path ends so.
+    /// In the file that the sources call so.
     Line(String, u32),
     Function(String),
     /// As the user wrote it after `*`.

@@ -1,7 +1,7 @@
 //! Where commands come from: a file, then the terminal with line editing; or else a pipe.
 
-use crate::files;
 use crate::outcome::Failure;
+use crate::{files, signals, stdout};
 use quinix_diagnostics::Sources;
 use rustyline::DefaultEditor;
 use rustyline::error::ReadlineError;
@@ -25,6 +25,7 @@ impl Prompt {
             let file = files::read_source(path, &mut sources)?;
             Ok::<_, Failure>(sources.text(file).lines().map(str::to_owned).collect())
         };
+        signals::remember_terminal();
         let editor = io::stdin().is_terminal().then(DefaultEditor::new).transpose();
         let editor =
             editor.map_err(|error| Failure::new(format!("cannot use the terminal: {error}")))?;
@@ -46,7 +47,7 @@ impl Prompt {
             };
             let line = line.trim();
             if !line.is_empty() && !line.starts_with('#') {
-                files::print(&format!("{}{line}\n", self.text)).ok()?;
+                stdout::show(&format!("{}{line}\n", self.text)).ok()?;
                 return Some(line.to_owned());
             }
         }

@@ -2,9 +2,9 @@
 
 use super::commands::{self, Command};
 use super::prompt::Prompt;
-use super::{Debuggee, Frame, Location, Motion, Reason, Reply, Scope, Stride, qvm};
-use crate::files;
+use super::{Debuggee, Frame, Location, Motion, Reason, Reply, Scope, Stride, file_names, qvm};
 use crate::outcome::Failure;
+use crate::stdout;
 use quinix_diagnostics::{Sources, Span};
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -73,9 +73,9 @@ impl Session {
         let mut effect = Ok(Effect::Stopped(reason));
         loop {
             match effect {
-                Ok(Effect::Show(text)) => files::print(&text).ok()?,
+                Ok(Effect::Show(text)) => stdout::show(&text).ok()?,
                 Ok(Effect::Stopped(reason)) => {
-                    files::print(&self.announce(debuggee, reason)).ok()?
+                    stdout::show(&self.announce(debuggee, reason)).ok()?
                 }
                 Ok(Effect::Go(_, 0)) => {}
                 Ok(Effect::Go(motion, times)) => {
@@ -166,7 +166,7 @@ impl Session {
             Command::Info => self.info(debuggee, rest)?,
             Command::List => self.list(debuggee, rest)?,
             Command::Disassemble => {
-                let at = (!rest.is_empty()).then(|| self.location(debuggee, rest));
+                let at = (!rest.is_empty()).then(|| self.location(debuggee, rest)).transpose()?;
                 debuggee.disassemble(self.frame, at.as_ref())?
             }
             Command::Help => commands::help(debuggee.machine().is_some()),
@@ -192,24 +192,26 @@ impl Session {
         self.current(debuggee).filter(is_shown).or(self.beginning)
     }
 
-    fn location(&self, debuggee: &dyn Debuggee, text: &str) -> Location {
+    fn location(&self, debuggee: &dyn Debuggee, text: &str) -> Result<Location, String> {
         if let Some(address) = text.strip_prefix('*').or(text.starts_with("0x").then_some(text)) {
-            return Location::Address(address.to_owned());
+            return Ok(Location::Address(address.to_owned()));
         }
-        let this_file =
-            self.nearest(debuggee, "<").map_or("", |span| debuggee.sources().name(span.file));
+        let sources = debuggee.sources();
+        let this_file = self.nearest(debuggee, "<").map_or("", |span| sources.name(span.file));
         let (file, line) = text.rsplit_once(':').unwrap_or((this_file, text));
-        match line.parse() {
-            Ok(line) if !file.is_empty() => Location::Line(file.to_owned(), line),
+        Ok(match line.parse() {
+            Ok(line) if !file.is_empty() => {
+                Location::Line(file_names::resolve(file, sources)?.to_owned(), line)
+            }
             _ => Location::Function(text.to_owned()),
-        }
+        })
     }
 
     fn add_breakpoint(&mut self, debuggee: &mut dyn Debuggee, text: &str) -> Reply {
         let here = self.current(debuggee).map(|span| line_of(span, debuggee.sources()));
         let text = Some(text).filter(|it| !it.is_empty()).or(here.as_deref());
         let text = text.ok_or("`break` needs a line, a function or an address")?;
-        let (at, frame) = (self.location(debuggee, text), self.frame);
+        let (at, frame) = (self.location(debuggee, text)?, self.frame);
         self.add_point(|number| {
             let span = debuggee.add_breakpoint(number, frame, &at)?;
             let place = span.map_or(text.to_owned(), |span| line_of(span, debuggee.sources()));
@@ -261,7 +263,7 @@ impl Session {
 
     /// The source that a breakpoint at `place` would be at.
     fn find(&self, debuggee: &mut dyn Debuggee, place: &str) -> Result<Option<Span>, String> {
-        let (at, unused) = (self.location(debuggee, place), self.last_number + 1);
+        let (at, unused) = (self.location(debuggee, place)?, self.last_number + 1);
         let found = debuggee.add_breakpoint(unused, self.frame, &at);
         debuggee.remove(unused);
         found

@@ -1,5 +1,6 @@
 //! Standard input and Ctrl-C. Waiting for one can be ended by the other, and uses no processor time.
 
+use crate::signals;
 use std::collections::VecDeque;
 use std::io::{BufRead, ErrorKind, Read};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -10,17 +11,11 @@ const CHUNK_BYTES: usize = 64 << 10;
 /// A longer line is handed over in pieces, so that endless input cannot exhaust the host.
 const MAX_LINE_BYTES: usize = 64 << 20;
 
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 static IS_SHARED: AtomicBool = AtomicBool::new(false);
 
 /// From now on the guest takes only the lines that it asks for, and leaves the rest.
 pub fn share_with_debugger() {
     IS_SHARED.store(true, Ordering::Relaxed);
-}
-
-/// Lets a run go on after Ctrl-C.
-pub fn forget_interrupt() {
-    INTERRUPTED.store(false, Ordering::Relaxed);
 }
 
 enum Event {
@@ -49,18 +44,8 @@ impl Input {
     pub fn new() -> Self {
         let (sender, events) = mpsc::channel();
         let waker = sender.clone();
-        // Without the handler, Ctrl-C just ends the process. So does a second one.
-        let _ = ctrlc::set_handler(move || {
-            if INTERRUPTED.swap(true, Ordering::Relaxed) {
-                std::process::exit(super::ABNORMAL_END.into());
-            }
-            let _ = waker.send(Event::Interrupt);
-        });
+        signals::listen_and_wake(super::ABNORMAL_END, move || _ = waker.send(Event::Interrupt));
         Self { sender, events, unread: VecDeque::new(), searched: 0, reading: false, ended: false }
-    }
-
-    pub fn interrupted(&self) -> bool {
-        INTERRUPTED.load(Ordering::Relaxed)
     }
 
     /// Takes a line, without its newline. If there is none yet, [`Self::wait`] may bring it.
@@ -80,7 +65,11 @@ impl Input {
         }
         if !std::mem::replace(&mut self.reading, true) && !IS_SHARED.load(Ordering::Relaxed) {
             let sender = self.sender.clone();
-            std::thread::spawn(move || sender.send(Event::Bytes(read_chunk())));
+            let read = move || sender.send(Event::Bytes(read_chunk()));
+            // On a host with no room for the thread, a signal ends the wait from outside.
+            if std::thread::Builder::new().spawn(read).is_err() {
+                let _ = self.sender.send(Event::Bytes(read_chunk()));
+            }
         }
         Line::NotYet
     }

@@ -1,6 +1,6 @@
 //! A run on the machine, from the files that a command names to its outcome.
 
-use super::{ABNORMAL_END, Terminal, outcome_of, program, statistics};
+use super::{ABNORMAL_END, Terminal, is_programs_doing, outcome_of, program, statistics};
 use crate::args::{self, CompileFlags, RunArgs, Target};
 use crate::debug::{self, Session};
 use crate::outcome::{self, Failure, Outcome, Status};
@@ -87,11 +87,14 @@ impl Launch {
         let mut outcome = outcome_of(self.program.cause_of(stop, machine));
         outcome.cycles = Some(machine.cycles());
         outcome.image_words = Some(self.program.image.words().len());
-        if let Err(failure) = self.terminal.close() {
+        let closed = self.terminal.close();
+        if let Err(failure) = &closed {
             failure.print();
             (outcome.status, outcome.exit_status) = (Status::Trap, ABNORMAL_END);
         }
-        outcome::show(diagnostics, &self.program.sources);
+        if is_programs_doing(stop, &closed) {
+            outcome::show(diagnostics, &self.program.sources);
+        }
         if let Some(started) = self.started {
             // If standard error is closed, there is nowhere left to say so.
             let _ = write!(std::io::stderr(), "{}", statistics(machine, started.elapsed()));

@@ -63,19 +63,18 @@ pub fn execute(command: Command) -> Result<ExitCode, Failure> {
     })
 }
 
-pub fn build(args: &BuildArgs) -> Result<(), Failure> {
-    files::refuse_to_replace_input(&args.output, &args.files)?;
-    let bytes = match files::extension(&args.output).as_str() {
-        "qbin" => load(&args.files, args.compile)?.image.to_qbin(),
-        "elf" => program::executable(&args.files, args.compile)?,
-        "qasm" => program::text(&args.files, args.compile, &args.output)?.into_bytes(),
-        "o" => program::object(&args.files, args.compile, &args.output)?,
+/// The contents of the file to build.
+pub fn build(args: &BuildArgs) -> Result<Vec<u8>, Failure> {
+    match files::extension(&args.output).as_str() {
+        "qbin" => Ok(load(&args.files, args.compile)?.image.to_qbin()),
+        "elf" => program::executable(&args.files, args.compile),
+        "qasm" => program::text(&args.files, args.compile, &args.output).map(String::into_bytes),
+        "o" => program::object(&args.files, args.compile, &args.output),
         _ => {
             let cause = "QLL and assembly build to `.qbin`, `.elf`, `.o` or `.qasm`";
-            return Err(files::cannot("write", &args.output, cause));
+            Err(files::cannot("write", &args.output, cause))
         }
-    };
-    files::write(&args.output, &bytes)
+    }
 }
 
 pub fn check(args: &CheckArgs) -> Result<(), Failure> {
@@ -101,6 +100,12 @@ pub fn outcome_of(stop: Stop) -> Outcome {
         Stop::Trap(_) => trap("fault"),
         _ => Outcome::new(Status::Limit, ABNORMAL_END),
     }
+}
+
+/// Whether the place where a run stopped is worth a trace. It is not if the host failed it, as
+/// when the reader of its output has left.
+fn is_programs_doing(stop: Stop, closed: &Result<(), Failure>) -> bool {
+    closed.is_ok() || stop != Stop::Cancelled
 }
 
 fn statistics(machine: &Machine, elapsed: Duration) -> String {

@@ -4,10 +4,10 @@
 use crate::args::CompileFlags;
 use crate::compile::{self, Extras};
 use crate::files;
-use crate::outcome::Failure;
+use crate::outcome::{self, Failure};
 use quinix_asm::tables::Tables;
 use quinix_asm::{Image, Unit, elf};
-use quinix_diagnostics::Sources;
+use quinix_diagnostics::{Diagnostic, Sources};
 use quinix_inspect::Program;
 use std::path::{Path, PathBuf};
 
@@ -75,6 +75,13 @@ pub fn folder_of(image: &Path) -> PathBuf {
 pub fn read_image(path: &Path) -> Result<Program, Failure> {
     let (bytes, mut sources) = (files::read(path)?, Sources::default());
     if files::extension(path) != "elf" {
+        if let left_over @ 1.. = bytes.len() % size_of::<u32>() {
+            let message = format!("`{}` ends in the middle of a word", path.display());
+            let note = format!(
+                "its last word has {left_over} of 4 bytes and is ignored; the file may be cut short"
+            );
+            outcome::show(&[Diagnostic::warning(message).note(note)], &sources);
+        }
         return Ok(Program::new(Image::from_qbin(&bytes), sources));
     }
     let image = elf::read_executable(&bytes).map_err(|error| files::cannot("load", path, error))?;

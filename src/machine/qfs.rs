@@ -4,7 +4,7 @@ use super::flags::number;
 use super::reference::Error;
 use crate::files;
 use crate::outcome::{self, Failure};
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{Args, CommandFactory, Parser, Subcommand};
 use quinix_diagnostics::{Diagnostic, Sources};
 use quinix_qfs::{Disk, Kind, MAX_NAME_LENGTH, SECTOR_BYTES};
 use std::path::{Path, PathBuf};
@@ -15,6 +15,34 @@ use std::path::{Path, PathBuf};
 pub struct Qfs {
     #[command(subcommand)]
     command: Option<Command>,
+    #[command(flatten)]
+    options: Options,
+}
+
+/// Any of them may come before the command.
+#[derive(Args)]
+struct Options {
+    /// For `create`: sectors of 512 bytes
+    #[arg(short, long, global = true, value_name = "N", default_value = "1024", value_parser = number::<u32>)]
+    sectors: u32,
+    /// For `create`: sectors for the allocation table; 0 is as many as the disk needs
+    #[arg(short, long, global = true, value_name = "N", default_value = "0", value_parser = number::<u32>)]
+    fat_sectors: u32,
+    /// For `create`: copy this folder's contents, making the disk larger if they need it
+    #[arg(long, global = true, value_name = "DIR")]
+    from: Option<PathBuf>,
+    /// For `add`: the file's name on the disk [default: its base name]
+    #[arg(short, long, global = true)]
+    name: Option<String>,
+    /// For `add`: mark the file as executable
+    #[arg(short = 'x', long, global = true)]
+    exec: bool,
+    /// For `extract`: the file to write [default: its own name]
+    #[arg(short, long, global = true, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Accepted for old scripts; each command says what it did anyway
+    #[arg(short, long, global = true)]
+    verbose: bool,
 }
 
 #[derive(Subcommand)]
@@ -23,27 +51,9 @@ enum Command {
     Create {
         #[arg(default_value = "out.qfs")]
         image: PathBuf,
-        /// Sectors of 512 bytes
-        #[arg(short, long, value_name = "N", default_value = "1024", value_parser = number::<u32>)]
-        sectors: u32,
-        /// Sectors for the allocation table [default: as many as the disk needs]
-        #[arg(short, long, value_name = "N", value_parser = number::<u32>)]
-        fat_sectors: Option<u32>,
-        /// Copy this folder's contents, making the disk larger if they need it
-        #[arg(long, value_name = "DIR")]
-        from: Option<PathBuf>,
     },
     /// Add a file to the root
-    Add {
-        image: PathBuf,
-        file: PathBuf,
-        /// Its name on the disk [default: FILE's base name]
-        #[arg(short, long)]
-        name: Option<String>,
-        /// Mark it as executable
-        #[arg(short = 'x', long)]
-        exec: bool,
-    },
+    Add { image: PathBuf, file: PathBuf },
     /// Make a directory
     Mkdir { image: PathBuf, path: String },
     /// List a directory
@@ -55,32 +65,27 @@ enum Command {
     },
     /// Copy a file out
     #[command(visible_alias = "get")]
-    Extract {
-        image: PathBuf,
-        path: String,
-        /// The file to write [default: its own name]
-        #[arg(short, long, value_name = "FILE")]
-        output: Option<PathBuf>,
-    },
+    Extract { image: PathBuf, path: String },
     /// Print the superblock, the used entries of the allocation table, and the root
     Dump { image: PathBuf },
 }
 
 pub fn qfs(args: Qfs) -> Result<u8, Error> {
     let message = match args.command {
-        Some(command) => execute(command),
+        Some(command) => execute(command, args.options),
         None => Ok(Qfs::command().render_help().to_string()),
     };
     message.and_then(|text| files::print(&text)).map(|()| 0).map_err(Error::cannot_start)
 }
 
 /// Returns what to print.
-fn execute(command: Command) -> Result<String, Failure> {
+fn execute(command: Command, options: Options) -> Result<String, Failure> {
+    let Options { sectors, fat_sectors, from, name, exec, output, verbose: _ } = options;
     match command {
-        Command::Create { image, sectors, fat_sectors, from } => {
-            create(&image, sectors, fat_sectors, from.as_deref())
+        Command::Create { image } => {
+            create(&image, sectors, (fat_sectors != 0).then_some(fat_sectors), from.as_deref())
         }
-        Command::Add { image, file, name, exec } => {
+        Command::Add { image, file } => {
             let name = name.unwrap_or_else(|| base_name(&file));
             let contents = files::read(&file)?;
             if name.contains('/') {
@@ -94,7 +99,7 @@ fn execute(command: Command) -> Result<String, Failure> {
             Ok(format!("made {path}\n"))
         }
         Command::List { image, path } => listing(&open(&image)?, &path).map_err(unreadable(&image)),
-        Command::Extract { image, path, output } => {
+        Command::Extract { image, path } => {
             let contents = open(&image)?.read_file(&path).map_err(unreadable(&image))?;
             let output = output.unwrap_or_else(|| base_name(Path::new(&path)).into());
             files::write(&output, &contents)?;

@@ -3,7 +3,7 @@
 
 use super::flags::{CommonFlags, MachineFlags};
 use super::program;
-use super::{ABNORMAL_END, Terminal, boot, statistics};
+use super::{ABNORMAL_END, Terminal, boot, is_programs_doing, statistics};
 use crate::args::{CompileFlags, Target};
 use crate::debug::{self, Session};
 use crate::messages;
@@ -73,10 +73,15 @@ impl Logging {
     fn write(self, output: &Path, inputs: &[PathBuf], bytes: &[u8]) -> Result<u8, Error> {
         files::refuse_to_replace_input(output, inputs)?;
         files::write(output, bytes)?;
+        Ok(self.wrote(output, bytes))
+    }
+
+    /// Gives the exit status.
+    fn wrote(self, output: &Path, bytes: &[u8]) -> u8 {
         if self.verbose {
             log(&format!("wrote {} bytes to `{}`", bytes.len(), output.display()));
         }
-        Ok(0)
+        0
     }
 }
 
@@ -145,7 +150,16 @@ pub fn qasm(args: Qasm) -> Result<u8, Error> {
         true => ("out.qasm", unit.to_string().into_bytes()),
         false => ("out.qbin", image.to_qbin()),
     };
-    args.logging.write(&args.output.unwrap_or(default.into()), &args.files, &bytes)
+    let output = args.output.unwrap_or(default.into());
+    // `out.qasm` is both what `qllc` writes and what `-a` writes, so scripts join it in place.
+    let is_scratch = |path: &Path| path.ends_with("out.qasm") && !path.is_symlink();
+    if args.assemble && is_scratch(&output) {
+        let kept: Vec<PathBuf> = args.files.into_iter().filter(|it| !is_scratch(it)).collect();
+        files::refuse_to_replace_input(&output, &kept)?;
+        files::replace(&output, &bytes).map_err(|error| files::cannot("write", &output, error))?;
+        return Ok(args.logging.wrote(&output, &bytes));
+    }
+    args.logging.write(&output, &args.files, &bytes)
 }
 
 /// Disassemble an image
@@ -233,7 +247,9 @@ fn run_image(program: &Program, folder: &Path, args: &Qvm) -> Result<u8, Error> 
         None => terminal.run(&mut machine, args.machine.cycles()),
     };
     let closed = terminal.close();
-    outcome::show(program.explain(stop, &machine).as_slice(), &program.sources);
+    if is_programs_doing(stop, &closed) {
+        outcome::show(program.explain(stop, &machine).as_slice(), &program.sources);
+    }
     if args.stats {
         files::print(&statistics(&machine, start.elapsed()))?;
     }
@@ -246,7 +262,9 @@ fn trace(machine: &mut Machine, limit: Option<u64>, terminal: &mut Terminal) -> 
     loop {
         let (ip, cycles) = (machine.ip(), machine.cycles());
         let text = instruction_at(machine, ip).map_or("?".to_owned(), |it| it.0);
-        log(&format!("{cycles:>8}  {ip:#06x}  {text}"));
+        if writeln!(io::stderr(), "{cycles:>8}  {ip:#06x}  {text}").is_err() {
+            return Stop::Cancelled;
+        }
         let stop = terminal.run(machine, Some(cycles + 1));
         let stuck = machine.cycles() == cycles;
         if stop != Stop::Limit || stuck || limit.is_some_and(|limit| machine.cycles() >= limit) {

@@ -5,11 +5,12 @@ use super::folder::Folders;
 use super::input::{Input, Line};
 use super::picture;
 use super::window::{self, Window};
-use crate::files;
 use crate::outcome::Failure;
+use crate::stdout::{self, Output};
+use crate::{files, signals};
 use quinix_machine::{Config, Fault, Frame, Host, Keys, Machine, Stop};
 use std::fs::File;
-use std::io::{self, BufWriter, ErrorKind, Read, Seek, SeekFrom, Stdout, Write};
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -21,7 +22,7 @@ pub struct Terminal {
     pub(super) logs_faults: bool,
     input: Input,
     /// Flushed whenever the machine calls `attend`, and before any wait.
-    output: BufWriter<Stdout>,
+    output: Output,
     folders: Folders,
     disk: Option<File>,
     window: Option<Window>,
@@ -56,7 +57,7 @@ impl Terminal {
         let terminal = Self {
             logs_faults: false,
             input: Input::new(),
-            output: BufWriter::new(io::stdout()),
+            output: Output::buffered(),
             folders,
             disk,
             window: window_size.map(|size| Window::open(size, scale)).transpose()?,
@@ -74,25 +75,19 @@ impl Terminal {
     }
 
     /// Flushes the console, and tells of any failure on the host's side.
-    pub fn close(mut self) -> Result<(), Failure> {
-        self.flush();
-        self.failure.map_or(Ok(()), Err)
+    pub fn close(self) -> Result<(), Failure> {
+        let lost = (!self.output.finish()).then(Failure::of_output);
+        self.failure.or(lost).map_or(Ok(()), Err)
     }
 
+    /// If that fails, the run ends at the next chance.
     fn flush(&mut self) {
-        let flushed = self.output.flush();
-        self.note_output_error(&flushed);
-    }
-
-    fn note_output_error(&mut self, result: &io::Result<()>) {
-        if let Err(error) = result {
-            self.failure = Some(Failure::new(format!("cannot write to standard output: {error}")));
-        }
+        let _ = self.output.flush();
     }
 
     fn should_go_on(&self) -> ControlFlow<()> {
         let closed = self.window.as_ref().is_some_and(|window| !window.is_open());
-        let stop = closed || self.failure.is_some() || self.input.interrupted();
+        let stop = closed || self.failure.is_some() || stdout::is_lost() || signals::is_pending();
         if stop { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 
@@ -126,9 +121,7 @@ fn open_disk(path: &Path) -> Result<(File, u32), Failure> {
 
 impl Host for Terminal {
     fn write_console(&mut self, text: &str) -> io::Result<()> {
-        let written = self.output.write_all(text.as_bytes());
-        self.note_output_error(&written);
-        written
+        self.output.write_all(text.as_bytes())
     }
 
     fn read_console(&mut self) -> Option<Vec<u8>> {
@@ -170,11 +163,11 @@ impl Host for Terminal {
         self.window.as_mut().map(|window| window.show(frame)).unwrap_or_default()
     }
 
-    fn note_fault(&mut self, fault: Fault, _ip: u32) {
+    fn note_fault(&mut self, fault: Fault, ip: u32) {
         if self.logs_faults {
             self.flush();
             // If standard error is closed, there is nowhere left to say so.
-            let _ = writeln!(io::stderr(), "[FAULT] {fault}");
+            let _ = writeln!(io::stderr(), "[FAULT] {fault}, at ip {ip:#06x}");
         }
     }
 

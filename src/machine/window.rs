@@ -23,22 +23,45 @@ pub struct Window {
     size: (usize, usize),
     has_new_frame: bool,
     last_drawn: Instant,
-    pressed: Pressed,
+    keyboard: Keyboard,
+    was_active: bool,
     /// The real time of the guest's start.
     epoch: Instant,
 }
 
-/// The keys pressed since the last flip, so that the guest sees even the briefest tap.
 #[derive(Clone, Default)]
-struct Pressed(Rc<RefCell<Vec<minifb::Key>>>);
+struct Keyboard(Rc<RefCell<KeyStates>>);
 
-impl InputCallback for Pressed {
+#[derive(Default)]
+struct KeyStates {
+    held: Vec<minifb::Key>,
+    /// Since the last flip, so that the guest sees even the briefest tap.
+    pressed: Vec<minifb::Key>,
+}
+
+impl Keyboard {
+    /// Those that are held, or were pressed since the last call.
+    fn take(&self) -> Vec<minifb::Key> {
+        let KeyStates { held, pressed } = &mut *self.0.borrow_mut();
+        pressed.drain(..).chain(held.iter().copied()).collect()
+    }
+
+    fn release_all(&self) {
+        self.0.borrow_mut().held.clear();
+    }
+}
+
+impl InputCallback for Keyboard {
     fn add_char(&mut self, _: u32) {}
 
     fn set_key_state(&mut self, key: minifb::Key, down: bool) {
-        let mut keys = self.0.borrow_mut();
-        if down && !keys.contains(&key) {
-            keys.push(key);
+        let KeyStates { held, pressed } = &mut *self.0.borrow_mut();
+        held.retain(|&other| other != key);
+        if down {
+            held.push(key);
+            if !pressed.contains(&key) {
+                pressed.push(key);
+            }
         }
     }
 }
@@ -59,8 +82,8 @@ impl Window {
                 ))
             })?;
         window.set_target_fps(0);
-        let pressed = Pressed::default();
-        window.set_input_callback(Box::new(pressed.clone()));
+        let keyboard = Keyboard::default();
+        window.set_input_callback(Box::new(keyboard.clone()));
         let (pixels, now) = (vec![0; width * height], Instant::now());
         Ok(Self {
             window,
@@ -68,7 +91,8 @@ impl Window {
             size: (width, height),
             has_new_frame: true,
             last_drawn: now,
-            pressed,
+            keyboard,
+            was_active: false,
             epoch: now,
         })
     }
@@ -93,7 +117,7 @@ impl Window {
 
     /// Those that are held, or were pressed since the last call.
     pub fn keys(&mut self) -> impl Iterator<Item = Key> + use<> {
-        self.pressed.0.take().into_iter().chain(self.window.get_keys()).filter_map(translate)
+        self.keyboard.take().into_iter().filter_map(translate)
     }
 
     /// Draws the latest frame and reads the window's events, if it is time to.
@@ -106,6 +130,13 @@ impl Window {
         // A frame that the window system refuses is only a frame lost.
         let _ = self.window.update_with_buffer(&self.pixels, self.size.0, self.size.1);
         self.has_new_frame = false;
+        // A key's release goes to whichever window has the focus by then. On macOS minifb gives
+        // the focus the wrong way round, so any change counts there.
+        let is_active = self.window.is_active();
+        let has_changed = std::mem::replace(&mut self.was_active, is_active) != is_active;
+        if has_changed && (!is_active || cfg!(target_os = "macos")) {
+            self.keyboard.release_all();
+        }
     }
 
     /// Sleeps until real time has caught up with the guest's.
@@ -158,4 +189,22 @@ fn translate(key: minifb::Key) -> Option<Key> {
         // Digits and letters are numbered as the digits of base 36.
         _ => Key::Ascii(char::from_digit(key as u32, 36)? as u8),
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use minifb::Key::{A, B};
+
+    #[test]
+    fn a_tap_shows_once_and_a_held_key_until_the_focus_is_lost() {
+        let mut keyboard = Keyboard::default();
+        for (key, down) in [(A, true), (B, true), (B, false)] {
+            keyboard.set_key_state(key, down);
+        }
+        assert!(keyboard.take().contains(&B));
+        assert_eq!(keyboard.take(), [A]);
+        keyboard.release_all();
+        assert_eq!(keyboard.take(), []);
+    }
 }

@@ -3,8 +3,9 @@
 use super::Tally;
 use crate::args::RunArgs;
 use crate::bytecode::outline::{Outline, PerCall};
-use crate::bytecode::{self, Watcher, interrupt};
+use crate::bytecode::{self, Watcher};
 use crate::outcome::{Failure, Outcome, Status};
+use crate::signals::{self, Response};
 use quinix_diagnostics::Sources;
 use quinix_interp::module::Module;
 use quinix_interp::observe::{Observer, Paused, Position};
@@ -14,11 +15,11 @@ use std::ops::ControlFlow;
 
 /// Ctrl-C ends the run, and what has been counted is still shown.
 pub fn profile(args: &RunArgs) -> Result<(Outcome, Tally, Sources), Failure> {
-    interrupt::listen();
+    signals::listen(Response::Ends);
     let mut counter = Counter::default();
     let mut outcome = bytecode::run_watched(args, Some(&mut counter))?;
-    if interrupt::is_pending() {
-        outcome = Outcome::new(Status::Limit, bytecode::INTERRUPTED);
+    if signals::is_pending() {
+        outcome = Outcome::new(Status::Limit, signals::INTERRUPTED);
     }
     Ok((outcome, counter.tally(), counter.outline.sources))
 }
@@ -119,6 +120,6 @@ impl Observer for Counter {
         let chain =
             *active.at(at, index == 0, |caller| chains.call(caller.copied(), function, outline));
         chains.all[chain].counts[index] += 1;
-        if interrupt::is_pending() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        if signals::is_pending() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 }

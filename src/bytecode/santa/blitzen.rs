@@ -4,9 +4,9 @@ use super::read::Reader;
 use super::runner::{self, Finished, Tested};
 use super::text::{self, Console};
 use super::{json, repl};
-use crate::bytecode::Output;
 use crate::files;
 use crate::outcome::Failure;
+use crate::stdout::{self, Output};
 use clap::{CommandFactory, Parser, ValueEnum};
 use quinix_diagnostics::{FileId, Position, Sources, Span};
 use quinix_interp::module::Origin;
@@ -25,7 +25,7 @@ const TEST_FAILED: u8 = 3;
 
 /// Run or test a santa-lang program
 #[derive(Parser)]
-#[command(name = "quinix santa", no_binary_name = true)]
+#[command(name = "quinix santa", no_binary_name = true, args_override_self = true)]
 struct Cli {
     /// The program; without it or `--eval`, standard input
     file: Option<PathBuf>,
@@ -70,11 +70,7 @@ enum Ending {
 pub fn main(args: Vec<OsString>) -> Result<ExitCode, Failure> {
     let cli = match Cli::try_parse_from(args) {
         Ok(cli) => cli,
-        Err(error) => {
-            // If the stream is closed, there is nowhere left to say so.
-            let _ = error.print();
-            return Ok(ExitCode::from(if error.use_stderr() { BAD_USAGE } else { 0 }));
-        }
+        Err(usage) => return Ok(if crate::show_usage(&usage) { 0 } else { BAD_USAGE }.into()),
     };
     if cli.version {
         let version = env!("CARGO_PKG_VERSION");
@@ -116,7 +112,8 @@ fn execute(cli: &Cli, sources: &Sources, file: FileId) -> Result<ExitCode, Failu
     let reader = Reader::beside(cli.file.as_deref().filter(|_| cli.eval.is_none()));
     let (ending, lines) = if cli.output == Format::Text {
         let ending = run(cli, program, &mut Console { output: &output, reader });
-        let lines = text_lines(&ending, sources);
+        // The program's own error may be only that it could not print.
+        let lines = if stdout::is_lost() { Vec::new() } else { text_lines(&ending, sources) };
         (ending, lines)
     } else {
         let mut recorder = json::Recorder { console: Vec::new(), start: Instant::now(), reader };
@@ -127,8 +124,8 @@ fn execute(cli: &Cli, sources: &Sources, file: FileId) -> Result<ExitCode, Failu
 
     let mut output = output.into_inner();
     lines.iter().for_each(|line| output.line(line));
-    if let Err(Some(failure)) = output.finish() {
-        return Err(failure);
+    if !output.finish() {
+        return Err(Failure::of_output());
     }
     Ok(ExitCode::from(match ending {
         Ending::Tested(tests) if tests.iter().any(Tested::failed) => TEST_FAILED,
@@ -196,7 +193,12 @@ fn json_lines(ending: &Ending, format: Format, console: &[Value], sources: &Sour
             for call in error.trace() {
                 let span = if let Origin::Source(span) = call.origin { Some(span) } else { None };
                 let Position { line, column } = position(span, sources);
-                stack.push(json!({ "function": call.function, "line": line, "column": column }));
+                let function = match call.function.as_str() {
+                    "a lambda" => "<lambda>",
+                    "the top level" => "<top-level>",
+                    name => name,
+                };
+                stack.push(json!({ "function": function, "line": line, "column": column }));
             }
             error.to_diagnostic(sources)
         }

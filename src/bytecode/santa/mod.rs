@@ -2,6 +2,7 @@
 
 pub mod blitzen;
 mod json;
+mod proxy;
 mod read;
 pub mod repl;
 mod runner;

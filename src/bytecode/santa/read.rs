@@ -3,10 +3,14 @@
 //! The session token is sent with one request alone, for a puzzle's input. That request follows
 //! no redirect, and no message holds the token.
 
+use super::proxy::Proxies;
 use crate::files;
+use iri_string::types::{IriReferenceStr, IriStr};
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::{Duration, Instant};
+use ureq::Body;
+use ureq::http::{Response, Uri};
 
 const SITE: &str = "https://adventofcode.com";
 const TOKEN_VARIABLE: &str = "SANTA_CLI_SESSION_TOKEN";
@@ -19,19 +23,21 @@ pub struct Reader {
     folder: Option<PathBuf>,
     site: String,
     token: Option<String>,
+    proxies: Proxies,
 }
 
 impl Reader {
     pub fn beside(program: Option<&Path>) -> Self {
         let token = std::env::var(TOKEN_VARIABLE).ok().map(|token| token.trim().to_owned());
         let folder = program.and_then(Path::parent).map(Path::to_owned);
-        Self { folder, site: SITE.to_owned(), token: token.filter(|token| !token.is_empty()) }
+        let token = token.filter(|token| !token.is_empty());
+        Self { folder, site: SITE.to_owned(), token, proxies: Proxies::from_environment() }
     }
 
     pub fn read(&self, path: &str) -> io::Result<String> {
         match path.split_once("://") {
             Some(("aoc", puzzle)) => self.puzzle_input(puzzle),
-            Some(("http" | "https", _)) => download(path, None),
+            Some(("http" | "https", _)) => self.download(path, None),
             _ => files::read_data(Path::new(path)),
         }
     }
@@ -59,30 +65,60 @@ impl Reader {
                 "save the input as `{path}`, or set {TOKEN_VARIABLE} to download it"
             )));
         };
-        let text = download(&format!("{}/{year}/day/{day}/input", self.site), Some(token))?;
+        let text = self.download(&format!("{}/{year}/day/{day}/input", self.site), Some(token))?;
         // The run can go on even if the input cannot be kept.
         files::write(&path, text.as_bytes()).unwrap_or_else(|failure| failure.print());
         Ok(text)
     }
+
+    /// Redirects are followed here, because each scheme has its own proxy.
+    fn download(&self, url: &str, token: Option<&str>) -> io::Result<String> {
+        let (mut url, deadline) = (url.to_owned(), Instant::now() + TIMEOUT);
+        for _ in 0..=MAX_REDIRECTS {
+            let response = self.get(&url, token, deadline)?;
+            let location = response.headers().get("Location");
+            match location.filter(|_| response.status().is_redirection() && token.is_none()) {
+                Some(location) => url = redirected(&url, location.as_bytes())?,
+                None => return text_of(response, token.is_some()),
+            }
+        }
+        Err(io::Error::other(format!("the server redirects more than {MAX_REDIRECTS} times")))
+    }
+
+    fn get(&self, url: &str, token: Option<&str>, deadline: Instant) -> io::Result<Response<Body>> {
+        let url: Uri = url.parse().map_err(io::Error::other)?;
+        let mut request = ureq::get(&url)
+            .config()
+            .proxy(self.proxies.for_url(&url)?)
+            .timeout_global(Some(deadline.saturating_duration_since(Instant::now())))
+            .http_status_as_error(false)
+            .max_redirects(0)
+            .build()
+            .header("User-Agent", concat!("quinix/", env!("CARGO_PKG_VERSION")));
+        if let Some(token) = token {
+            request = request.header("Cookie", format!("session={token}"));
+        }
+        request.call().map_err(io::Error::other)
+    }
 }
 
-fn download(url: &str, token: Option<&str>) -> io::Result<String> {
-    let mut request = ureq::get(url)
-        .config()
-        .timeout_global(Some(TIMEOUT))
-        .http_status_as_error(false)
-        .max_redirects(if token.is_some() { 0 } else { MAX_REDIRECTS })
-        .build()
-        .header("User-Agent", concat!("quinix/", env!("CARGO_PKG_VERSION")));
-    if let Some(token) = token {
-        request = request.header("Cookie", format!("session={token}"));
+/// Where a `Location` header leads from `url`.
+fn redirected(url: &str, location: &[u8]) -> io::Result<String> {
+    let location = String::from_utf8_lossy(location);
+    if location.starts_with("http://") || location.starts_with("https://") {
+        return Ok(location.into_owned());
     }
-    let mut response = request.call().map_err(io::Error::other)?;
+    match (IriStr::new(url), IriReferenceStr::new(&location)) {
+        (Ok(url), Ok(relative)) => Ok(relative.resolve_against(url.to_absolute()).to_string()),
+        _ => Err(io::Error::other(format!("cannot follow the server's redirect to `{location}`"))),
+    }
+}
+
+fn text_of(mut response: Response<Body>, is_puzzle: bool) -> io::Result<String> {
     if !response.status().is_success() {
-        let hint = token.map_or(String::new(), |_| {
-            format!("; is the puzzle out, and {TOKEN_VARIABLE} current?")
-        });
-        return Err(io::Error::other(format!("the server answered {}{hint}", response.status())));
+        let hint = is_puzzle.then(|| format!("; is the puzzle out, and {TOKEN_VARIABLE} current?"));
+        let (status, hint) = (response.status(), hint.unwrap_or_default());
+        return Err(io::Error::other(format!("the server answered {status}{hint}")));
     }
     let body = response.body_mut().with_config().limit(MAX_DOWNLOAD_BYTES).read_to_vec();
     quinix_diagnostics::decode_data(&body.map_err(io::Error::other)?).map_err(io::Error::other)
@@ -109,7 +145,8 @@ mod tests {
             write!(stream, "HTTP/1.1 {status}\r\n{headers}\r\n\r\n1 2\n").unwrap();
             request.join("\n").to_lowercase()
         });
-        (Reader { folder: Some(folder.to_owned()), site, token: Some(TOKEN.to_owned()) }, server)
+        let (folder, token) = (Some(folder.to_owned()), Some(TOKEN.to_owned()));
+        (Reader { folder, site, token, proxies: Proxies::default() }, server)
     }
 
     #[test]
@@ -143,8 +180,35 @@ mod tests {
     }
 
     #[test]
+    fn a_request_goes_to_the_proxy_of_its_scheme() {
+        let (mut reader, proxy) = reader_with_site(Path::new("."), "403 Forbidden");
+        let site = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
+        reader.proxies = Proxies::from_variables(|name| match name {
+            "HTTP_PROXY" => Some(reader.site.clone()),
+            "HTTPS_PROXY" => Some("unusable://".into()),
+            _ => None,
+        });
+        reader.read(&format!("http://{site}/data")).unwrap_err();
+        assert!(proxy.join().unwrap().starts_with(&format!("connect {site} ")));
+        let refusal = reader.read(&format!("https://{site}/data")).unwrap_err();
+        assert!(refusal.to_string().contains("HTTPS_PROXY"), "{refusal}");
+    }
+
+    #[test]
+    fn a_redirect_is_taken_from_the_url_that_gave_it() {
+        for (location, url) in [
+            ("c", "http://a/b/c"),
+            ("../c?d", "http://a/c?d"),
+            ("//e/", "http://e/"),
+            ("https://e", "https://e"),
+        ] {
+            assert_eq!(redirected("http://a/b/old#part", location.as_bytes()).unwrap(), url);
+        }
+    }
+
+    #[test]
     fn without_a_token_the_file_to_save_is_named() {
-        let reader = Reader { folder: Some("puzzles".into()), site: String::new(), token: None };
+        let reader = Reader { token: None, ..Reader::beside(Some(Path::new("puzzles/a.santa"))) };
         let message = reader.read("aoc://2019/3").unwrap_err().to_string();
         assert!(message.contains("aoc2019_day03.input"), "{message}");
     }

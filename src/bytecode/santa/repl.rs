@@ -2,8 +2,9 @@
 
 use super::read::Reader;
 use super::text::Console;
-use crate::bytecode::Output;
 use crate::outcome::{self, Failure};
+use crate::signals;
+use crate::stdout::{self, Output};
 use quinix_diagnostics::Sources;
 use quinix_santa::{LineError, Options, Repl};
 use rustyline::DefaultEditor;
@@ -19,9 +20,8 @@ pub fn main(options: &Options) -> Result<ExitCode, Failure> {
     let mut console = Console { output: &output, reader: Reader::beside(None) };
     let mut repl =
         Repl::new(&mut console, options).map_err(|error| Failure::new(error.to_string()))?;
+    signals::remember_terminal();
     let mut editor = DefaultEditor::new().map_err(cannot_read)?;
-    // The editor has just taken over Ctrl-C, and would ignore it while a line is evaluated.
-    Output::survive_interruption(None);
     // The history is a convenience: the loop works without it.
     let history = history_file().filter(|_| std::io::stdin().is_terminal());
     let _ = history.as_ref().map(|path| editor.load_history(path));
@@ -32,7 +32,7 @@ pub fn main(options: &Options) -> Result<ExitCode, Failure> {
         ". Ctrl-D leaves."
     ));
     let mut sources = Sources::default();
-    for number in 1.. {
+    for number in (1..).take_while(|_| !stdout::is_lost()) {
         let line = match editor.readline(">> ") {
             Ok(line) => line,
             Err(ReadlineError::Eof | ReadlineError::Interrupted) => break,
@@ -44,16 +44,13 @@ pub fn main(options: &Options) -> Result<ExitCode, Failure> {
         match repl.evaluate(&sources, file) {
             Ok(value) if value == "nil" => {}
             Ok(value) => output.borrow_mut().line(&value),
+            Err(_) if stdout::is_lost() => {}
             Err(LineError::Syntax(error)) => outcome::show(&[*error.diagnostic], &sources),
             Err(LineError::Run(error)) => outcome::show(&[error.to_diagnostic(&sources)], &sources),
         }
     }
     output.borrow_mut().line("Goodbye!");
-    drop(repl);
-    match output.into_inner().finish() {
-        Err(Some(failure)) => Err(failure),
-        _ => Ok(ExitCode::SUCCESS),
-    }
+    Ok(ExitCode::SUCCESS)
 }
 
 fn history_file() -> Option<PathBuf> {

@@ -8,20 +8,21 @@ use super::session::heading;
 use super::{Motion, NOT_STARTED, Reason, Session, Stride};
 use crate::args::RunArgs;
 use crate::bytecode::outline::{Line, Outline, PerCall};
-use crate::bytecode::{self, Output, Watcher, interrupt};
+use crate::bytecode::{self, Watcher};
 use crate::outcome::{Failure, Outcome, Status};
+use crate::signals::{self, Response};
+use crate::stdout;
 use places::Watchpoint;
 use quinix_diagnostics::Sources;
 use quinix_interp::Error;
 use quinix_interp::module::Module;
 use quinix_interp::observe::{Observer, Paused, Position};
 use std::collections::BTreeMap;
-use std::io::Write;
 use std::ops::ControlFlow;
 use stopped::Stopped;
 
 pub fn debug(args: &RunArgs, session: &mut Session) -> Result<Outcome, Failure> {
-    interrupt::listen();
+    signals::listen(Response::Pauses);
     let mut debugger = Debugger {
         session,
         outline: Outline::default(),
@@ -94,7 +95,7 @@ impl Debugger<'_> {
     /// Hands over to the prompt. `run` is there while the program has calls to look at.
     fn pause(&mut self, run: Option<&mut dyn Paused>, reason: Reason) -> ControlFlow<()> {
         // The program's output comes first. If it is lost, the end of the run says so.
-        let _ = Output::new().flush();
+        let _ = stdout::flush();
         let mut stopped = Stopped::new(&self.outline, &mut self.points, run);
         let motion = self.session.pause(&mut stopped, reason);
         let call = |frame: usize| stopped.calls.get(frame).copied();
@@ -113,7 +114,7 @@ impl Debugger<'_> {
                     .map_or(Goal::Never, |it| Goal::Next { is_by_line: false, within: Some(it) }),
             },
         };
-        interrupt::forget();
+        signals::forget();
         ControlFlow::Continue(())
     }
 
@@ -195,7 +196,7 @@ impl Observer for Debugger<'_> {
                 Reason::Other("The program has a breakpoint here.".into())
             }
             _ if self.has_arrived(at, begins_line, run) => Reason::Arrived,
-            _ if interrupt::is_pending() => Reason::Other("Interrupted.".into()),
+            _ if signals::is_pending() => Reason::Other("Interrupted.".into()),
             _ => return ControlFlow::Continue(()),
         };
         self.pause(Some(run), reason)

@@ -8,7 +8,6 @@ use quinix_diagnostics::{Sources, Span};
 use quinix_interp::Value;
 use quinix_interp::observe::{self, Paused, Position};
 use std::cell::RefCell;
-use std::path::Path;
 
 const NOT_RUNNING: &str = "the program is not running";
 
@@ -88,9 +87,7 @@ impl<'a, 'r> Stopped<'a, 'r> {
             .iter()
             .enumerate()
             .filter_map(|(step, it)| Some((it.line?, step)));
-        let mut in_file = lines
-            .filter(|((it, _), _)| Path::new(self.sources().name(*it)).ends_with(file))
-            .peekable();
+        let mut in_file = lines.filter(|((it, _), _)| self.sources().name(*it) == file).peekable();
         in_file.peek().ok_or_else(|| format!("no code comes from a file `{file}`"))?;
         let first = in_file.filter(|&((_, it), _)| it >= line).min();
         first

@@ -108,3 +108,48 @@ fn a_bundle_takes_arguments_or_keeps_its_denials() {
     assert_eq!(run.stdout, "[\"one\", \"--two\"]\n1.5\n");
     run.assert_refused("trap `capability`");
 }
+
+#[test]
+fn a_breakpoint_finds_its_file_by_any_name_or_lists_the_choices() {
+    let folder = Folder::with(
+        "main.ql",
+        "import util\nimport net.util\nfn main():\n    return util.f() + net.util.f()\n",
+    );
+    folder.write("main.qll", "function main(): byte { return near() + far(); }");
+    for (place, name) in [("", "near"), ("net/", "far")] {
+        folder.write(format!("{place}util.ql"), "fn f():\n    return 1\n");
+        folder
+            .write(format!("{place}util.qll"), format!("function {name}(): byte {{\nreturn 1; }}"));
+    }
+    folder.write("elsewhere/nothing", "");
+    let root = folder.path("");
+    for (files, util) in
+        [("./main.ql", "util.ql"), ("net/util.qll ./util.qll main.qll", "util.qll")]
+    {
+        let place_of = |name: &str| {
+            let shown = folder.shell(&format!("echo break {name}:2 | quinix debug {files}"));
+            shown.stdout.split_once("Breakpoint 1 at ").expect(&shown.stderr).1.replace("./", "")
+        };
+        for (start, found) in [
+            ("", ""),
+            ("./", ""),
+            ("net/../", ""),
+            (root.to_str().unwrap(), ""),
+            ("./net/", "net/"),
+        ] {
+            assert_eq!(
+                place_of(&format!("{start}{util}")),
+                format!("{found}{util}:2\n"),
+                "{start}"
+            );
+        }
+        let files: String = files.split(' ').map(|file| format!(" ../{file}")).collect();
+        let unclear =
+            folder.shell(&format!("cd elsewhere; echo break {util}:2 | quinix debug{files}"));
+        assert!(
+            unclear.stderr.contains("could be `") && unclear.stderr.contains("net/util"),
+            "{}",
+            unclear.stderr
+        );
+    }
+}

@@ -132,6 +132,24 @@ fn standard_input_and_the_repl() {
 }
 
 #[test]
+fn a_line_that_fails_in_the_repl_changes_nothing() {
+    let lines = "let mut n = [1]\nlet n = 1 / 0\nn = [2]\nn = 3; let size = [4]; let mut k = 5; 1 / 0\n\
+                 [n, size([0])]\nlet k = 6\nk = 7\nk\nlet mut k = 1 / 0\nk = 8\nk";
+    let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_quinix"));
+    let printed = support::run(command.args(["repl", "--gc-stress"]), lines).stdout;
+    assert_eq!(Vec::from_iter(printed.lines().skip(1)), ["[2]", "[[2], 1]", "6", "6", "Goodbye!"]);
+}
+
+#[test]
+fn blitzens_command_takes_a_repeated_flag_and_names_frames_as_blitzen_does() {
+    let args = ["santa", "-o", "text", "-o", "json", "-s", "-s", "-e", "map(|n| 1 / n, [0]) + [1]"];
+    let error: serde_json::Value =
+        serde_json::from_str(&support::quinix(".", &args).stdout).unwrap();
+    let stack = error["stack"].as_array().unwrap().iter().map(|frame| &frame["function"]);
+    assert_eq!(Vec::from_iter(stack), ["<lambda>", "<top-level>"]);
+}
+
+#[test]
 fn a_puzzles_input_is_found_beside_the_program() {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("aoc2019_day03.input"), "four").unwrap();

@@ -1,7 +1,7 @@
 //! Quorlin: golden runs, built files, damaged files and the bootstrap.
 
 use super::transcript;
-use crate::support::{assert_golden, cases, quinix};
+use crate::support::{Folder, assert_golden, cases, quinix, run};
 use quinix_quorlin::Program;
 use std::fs;
 use std::path::Path;
@@ -86,5 +86,37 @@ fn the_bootstrap_reaches_its_fixed_point_and_agrees_with_the_rust_compiler() {
         fs::copy(Path::new(CASES).join(case), folder.path().join(case)).unwrap();
         succeed(&["run", "2.qbc", "--", case, "case.qbc"]);
         assert_eq!(succeed(&["run", "case.qbc"]), succeed(&["run", case]), "{case}");
+    }
+}
+
+#[test]
+fn input_and_files_saved_on_windows_read_as_any_other() {
+    let folder = Folder::with(
+        "a.ql",
+        "fn main():\n    return (read_line(), read_line(), read_line(), read_line().is_err(), \
+         read_file(\"a.txt\").unwrap() == \"é\\r\\n\", read_file(\"b.txt\") == read_file(\"a.txt\"))\n",
+    );
+    folder.write("a.txt", "\u{FEFF}é\r\n");
+    folder.write("b.txt", b"\xFF\xFE\xE9\0\r\0\n\0");
+    let read = run(&mut folder.command("quinix run a.ql"), "\u{FEFF}41\r\n\r\na\rb");
+    assert_eq!(
+        read.stdout, "(Ok(\"41\"), Ok(\"\"), Ok(\"a\rb\"), true, true, true)\n",
+        "{}",
+        read.stderr
+    );
+}
+
+#[test]
+fn a_string_that_grows_at_either_end_is_not_copied_each_time() {
+    let allocated = |statement: &str, passes: u32| {
+        let program = format!(
+            "fn main():\n    let mut s = \"\"\n    for i in range({passes}):\n        {statement}\n"
+        );
+        let stats = Folder::with("a.ql", program).run("quinix run --stats a.ql").stderr;
+        let line = stats.lines().find(|line| line.contains("allocated")).unwrap();
+        line.split(' ').find_map(|word| word.parse::<f64>().ok()).unwrap()
+    };
+    for statement in ["s += \"ab\"", "s = \"é\" + s", "s = \"(\" + s + \")\""] {
+        assert!(allocated(statement, 200_000) < 5.0 * allocated(statement, 50_000), "{statement}");
     }
 }

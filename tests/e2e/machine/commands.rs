@@ -23,6 +23,8 @@ fn an_old_build_script_works() {
     folder.succeed("qasm -a --output=all.qasm -- twice.qasm out.qasm");
     folder.succeed("qasm all.qasm --target none -o again.qbin");
     assert_eq!(folder.read("again.qbin"), folder.read("out.qbin"));
+    folder.succeed("qasm -a twice.qasm out.qasm");
+    assert_eq!(folder.read("out.qasm"), folder.read("all.qasm"));
 
     folder.write("hi.qll", "function main(): byte { std::console::print(\"hi\"); return 3; }");
     assert_eq!(folder.run("qrun hi.qll").transcript(), "hiexit status: 3\n");
@@ -32,6 +34,7 @@ fn an_old_build_script_works() {
 fn the_exit_statuses_are_those_that_scripts_expect() {
     let folder = Folder::with_program("constant r1 -1, load r1 r1");
     folder.succeed("qasm -t none main.qasm -o fault.qbin");
+    folder.write("cut.qbin", [0; 6]);
     folder.write("short.qfs", [0; 511]);
     for (line, status, complaint) in [
         ("qvm", 0, ""),
@@ -43,7 +46,13 @@ fn the_exit_statuses_are_those_that_scripts_expect() {
         ("qasm main.qasm", 255, "--target none"),
         ("qdasm missing.qbin", 255, "missing.qbin"),
         ("qrun missing.qll", 255, "missing.qll"),
-        ("qvm fault.qbin", 255, "[FAULT] memory fault: 0xffffffff out of bounds reading"),
+        (
+            "qvm fault.qbin",
+            255,
+            "[FAULT] memory fault: 0xffffffff out of bounds reading, at ip 0x1002",
+        ),
+        ("qvm cut.qbin", 0, "warning: `cut.qbin` ends in the middle of a word"),
+        ("quinix disasm cut.qbin", 0, "ends in the middle of a word"),
         ("qvm fault.qbin -c 1", 255, "cycle limit"),
         ("qvm fault.qbin -m 0x1001", 255, "does not fit"),
         ("qvm missing.qbin", 1, "missing.qbin"),
@@ -112,4 +121,31 @@ fn qfs_makes_and_reads_disks() {
     let transcript = script.map(|line| format!("$ {line}\n{}", folder.run(line).transcript()));
     assert_golden(GOLDEN, "qfs", "out", &transcript.concat());
     assert_eq!(folder.read("long.txt"), [b'x'; 1300]);
+}
+
+#[test]
+fn qfs_takes_its_options_on_either_side_of_the_command() {
+    let folder = Folder::with("tool", "code");
+    for line in [
+        "create a.qfs -s 16",
+        "add a.qfs tool -n t -x",
+        "-v -s 16 -f 0 create b.qfs",
+        "-n t -x add -v b.qfs tool",
+    ] {
+        folder.succeed(&format!("qfs {line}"));
+    }
+    assert_eq!(folder.read("a.qfs"), folder.read("b.qfs"));
+}
+
+#[test]
+fn a_dwarf_unit_is_named_after_its_first_file() {
+    let folder = mixed_program();
+    folder.write("more.qll", ".export function more(): byte { return 1; }");
+    for (files, first) in
+        [("twice.qasm main.qll", "twice.qasm"), ("more.qll main.qll twice.qasm", "more.qll")]
+    {
+        folder.succeed(&format!("quinix build {files} -o a.elf"));
+        let name = folder.shell("readelf --debug-dump=info a.elf | grep DW_AT_name").stdout;
+        assert!(name.trim_end().ends_with(first), "{name}");
+    }
 }

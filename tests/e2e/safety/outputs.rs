@@ -19,7 +19,7 @@ const CHATTERERS: [(&str, &str); 5] = [
 ];
 
 /// Each writes the file `OUT`, with this extension.
-const WRITERS: [(&str, &str); 13] = [
+const WRITERS: [(&str, &str); 14] = [
     ("quinix build a.qll -o OUT", "qbin"),
     ("quinix build a.qll -o OUT", "elf"),
     ("quinix build a.qz -o OUT", "zirc"),
@@ -30,6 +30,7 @@ const WRITERS: [(&str, &str); 13] = [
     ("qllc a.qll -o OUT", "qasm"),
     ("qasm main.qasm -t none -o OUT", "qbin"),
     ("qdasm draw.qbin -o OUT", "qasm"),
+    ("quinix bundle a.qll -o OUT", "exe"),
     ("qfs create OUT", "qfs"),
     ("qfs extract disk.qfs a.qz -o OUT", "qz"),
     ("qfs create OUT --from programs", "qfs"),
@@ -59,8 +60,9 @@ fn a_write_that_fails_leaves_the_old_file_and_no_other() {
     let before = contents(&folder);
     for command in writers.iter().map(String::as_str).chain(["qfs add disk.qfs a.ql"]) {
         // No file may grow, as on a full disk.
-        let run = folder.shell(&format!("trap '' XFSZ; ulimit -f 0; {command}"));
+        let run = folder.shell(&format!("ulimit -f 0; {command}"));
         run.assert_refused("cannot write");
+        assert!(!run.stderr.contains(".tmp"), "{command}: {}", run.stderr);
         assert!(contents(&folder) == before, "{command}");
     }
 }
@@ -100,6 +102,13 @@ fn a_full_standard_output_is_an_error() {
         "quinix repl",
         "qdasm draw.qbin -o -",
         "qfs list disk.qfs",
+        "quinix help",
+        "quinix run --help",
+        "quinix --version",
+        "quinix santa -h",
+        "quinix debug a.qll",
+        "quinix debug a.qz",
+        "quinix profile a.qll",
         "qllc a.qll -o /dev/full",
     ];
     for command in runs.iter().map(String::as_str).chain(others) {
@@ -108,28 +117,82 @@ fn a_full_standard_output_is_an_error() {
 }
 
 #[test]
-fn a_program_ends_when_its_reader_leaves() {
+fn a_command_ends_quietly_when_its_reader_leaves() {
     let folder = workshop();
-    for (name, _) in CHATTERERS {
-        let run = folder.shell(&format!("quinix run {name} | head -n 1"));
-        assert_eq!(run.stdout.lines().count(), 1, "{name}");
+    folder.succeed("quinix build a.qll -o a.qbin");
+    let runs = CHATTERERS.into_iter().flat_map(|(name, _)| {
+        ["quinix run", "quinix profile", "echo run | quinix debug"].map(|it| format!("{it} {name}"))
+    });
+    let others = [
+        "quinix run a.qll --engine bytecode",
+        "quinix santa a.santa",
+        "qvm a.qbin",
+        "yes 1 | quinix repl",
+        "yes help | quinix debug a.qz",
+    ];
+    for command in runs.chain(others.map(String::from)) {
+        let run = folder.shell(&format!("{command} | head -n 9"));
+        assert_eq!((run.stdout.lines().count(), &*run.stderr), (9, ""), "{command}");
+    }
+}
+
+/// Starts each program with `--report`, and sends it `signal` once it prints. `keeps_reading` says
+/// whether its reader goes on, or stalls.
+#[cfg(unix)]
+fn assert_ends_with_a_report(tool: &str, signal: &str, keeps_reading: bool) {
+    let folder = workshop();
+    folder.write("commands", "run");
+    let on_bytecode = (tool == "run").then_some("a.qll --engine bytecode");
+    let programs = CHATTERERS.iter().map(|(name, _)| *name).chain(on_bytecode);
+    let children = programs.zip(0..).map(|(program, number)| {
+        let mut command =
+            folder.command(&format!("quinix {tool} {program} --report {number}.json"));
+        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+        let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
+        lines.nth(5).unwrap().unwrap();
+        // A program that has not filled the pipe yet could end by itself.
+        while !keeps_reading && !is_asleep(child.id()) {
+            std::thread::yield_now();
+        }
+        folder.shell(&format!("kill -{signal} {}", child.id()));
+        if keeps_reading {
+            lines.by_ref().for_each(drop);
+        }
+        (program, number, child, lines)
+    });
+    for (program, number, mut child, _reader) in children.collect::<Vec<_>>() {
+        assert!(child.wait().unwrap().code().is_some_and(|status| status != 0), "{program}");
+        let report = folder.read(&format!("{number}.json"));
+        assert!(report.starts_with(b"{\"status\":\"limit\""), "{tool} {program}");
+    }
+}
+
+#[cfg(unix)]
+fn is_asleep(process: u32) -> bool {
+    std::fs::read_to_string(format!("/proc/{process}/stat")).map_or(true, |it| it.contains(") S "))
+}
+
+#[test]
+#[cfg(unix)]
+fn a_signal_ends_a_run_with_its_report_written() {
+    assert_ends_with_a_report("run", "INT", true);
+    for tool in ["run", "profile", "debug -x commands"] {
+        assert_ends_with_a_report(tool, "TERM", true);
     }
 }
 
 #[test]
-fn ctrl_c_ends_a_run_with_its_report_written() {
-    let folder = workshop();
-    for (name, _) in CHATTERERS {
-        let mut command = folder.command(&format!("quinix run {name} --report {name}.json"));
-        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
-        let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
-        lines.next().unwrap().unwrap();
-        folder.shell(&format!("kill -INT {}", child.id()));
-        lines.for_each(drop);
-        assert!(child.wait().unwrap().code().is_some_and(|status| status != 0), "{name}");
-        assert!(
-            folder.read(&format!("{name}.json")).starts_with(b"{\"status\":\"limit\""),
-            "{name}"
-        );
+#[cfg(unix)]
+fn one_ctrl_c_ends_a_run_whose_reader_has_stalled() {
+    for tool in ["run", "profile", "debug -x commands"] {
+        assert_ends_with_a_report(tool, "INT", false);
     }
+}
+
+#[test]
+#[cfg(unix)]
+fn sigterm_keeps_what_was_printed() {
+    let program = "fn main():\n    print(\"kept\")\n    write_file(\"ready\", \"\")\n    while true:\n        pass\n";
+    let script = "quinix run a.ql & until [ -e ready ]; do sleep 0.01; done; kill $!; wait $!";
+    assert_eq!(Folder::with("a.ql", program).shell(script).transcript(), "keptexit status: 130\n");
 }

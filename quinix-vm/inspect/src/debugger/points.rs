@@ -2,10 +2,8 @@
 
 use super::Debugger;
 use super::watcher::Point;
-use quinix_diagnostics::{FileId, Span, nearest};
-use std::collections::BTreeSet;
+use quinix_diagnostics::{Span, nearest};
 use std::ops::Range;
-use std::path::PathBuf;
 
 /// A larger range would be compared at every tick.
 const MOST_WATCHED_WORDS: u32 = 1 << 20;
@@ -18,32 +16,13 @@ impl Debugger<'_> {
             let inlined = program.places_at(address).map(|it| program.tables.span(it.statement));
             inlined.chain(program.statement_at(address))
         };
-        let wanted = self.file_called(file, program.code().flat_map(statements_at))?;
-        let in_file = program.code().flat_map(statements_at).filter(|span| span.file == wanted);
+        let statements = program.code().flat_map(statements_at);
+        let in_file = statements.filter(|span| sources.name(span.file) == file);
         let first = in_file.filter(|&span| sources.line(span) >= line).min();
         let first = first.ok_or_else(|| format!("`{file}` has no code from line {line} on"))?;
         let code = program.code().map(|address| statements_at(address).any(|it| it == first));
         self.watcher.points.insert(number, Point::Statement(code.collect()));
         Ok(first)
-    }
-
-    /// The file of some of these statements whose path is `name`, or else the one that ends so.
-    fn file_called(
-        &self,
-        name: &str,
-        statements: impl Iterator<Item = Span>,
-    ) -> Result<FileId, String> {
-        let files: BTreeSet<FileId> = statements.map(|span| span.file).collect();
-        let plain = |path: &str| PathBuf::from(path.trim_start_matches("./"));
-        let (wanted, path) = (plain(name), |file: &FileId| plain(self.program.sources.name(*file)));
-        let exact = files.iter().find(|file| path(file) == wanted);
-        let fitting: Vec<&FileId> =
-            files.iter().filter(|file| path(file).ends_with(&wanted)).collect();
-        match (exact, &fitting[..]) {
-            (Some(&file), _) | (None, &[&file]) => Ok(file),
-            (None, []) => Err(format!("no code comes from a file `{name}`")),
-            (None, _) => Err(format!("several files are called `{name}`; give more of the path")),
-        }
     }
 
     /// At every instance and inlined copy of a function, or at a label. Gives the first place.
