@@ -9,6 +9,7 @@ mod crosscheck;
 mod debug;
 mod emit;
 mod files;
+mod line_editor;
 mod machine;
 mod messages;
 mod outcome;

@@ -1,9 +1,9 @@
 //! Where commands come from: a file, then the terminal with line editing; or else a pipe.
 
+use crate::line_editor::LineEditor;
 use crate::outcome::Failure;
-use crate::{files, signals, stdout};
+use crate::{files, stdout};
 use quinix_diagnostics::Sources;
-use rustyline::DefaultEditor;
 use rustyline::error::ReadlineError;
 use std::collections::VecDeque;
 use std::io::{self, BufRead, IsTerminal};
@@ -12,7 +12,7 @@ use std::path::Path;
 pub struct Prompt {
     pub text: &'static str,
     script: Option<VecDeque<String>>,
-    editor: Option<DefaultEditor>,
+    editor: Option<LineEditor>,
     last_typed: String,
     /// Whether an empty line stands for the last that was typed.
     pub repeats: bool,
@@ -25,10 +25,7 @@ impl Prompt {
             let file = files::read_source(path, &mut sources)?;
             Ok::<_, Failure>(sources.text(file).lines().map(str::to_owned).collect())
         };
-        signals::remember_terminal();
-        let editor = io::stdin().is_terminal().then(DefaultEditor::new).transpose();
-        let editor =
-            editor.map_err(|error| Failure::new(format!("cannot use the terminal: {error}")))?;
+        let editor = io::stdin().is_terminal().then(|| LineEditor::new(None));
         let script = script.map(read).transpose()?;
         Ok(Self { text: "(quinix) ", script, editor, last_typed: String::new(), repeats: false })
     }
@@ -56,9 +53,8 @@ impl Prompt {
     fn typed(&mut self) -> Option<String> {
         let editor = self.editor.as_mut()?;
         loop {
-            match editor.readline(self.text) {
+            match editor.read(self.text) {
                 Ok(line) if !line.trim().is_empty() => {
-                    let _ = editor.add_history_entry(&line);
                     self.last_typed = line.trim().to_owned();
                 }
                 Ok(_) if self.repeats && !self.last_typed.is_empty() => {}

@@ -28,7 +28,6 @@ const GRACE: Duration = Duration::from_millis(1500);
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Signal {
     Interrupt,
-    #[cfg_attr(not(unix), expect(dead_code))]
     Terminate,
 }
 

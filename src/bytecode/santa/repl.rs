@@ -2,12 +2,11 @@
 
 use super::read::Reader;
 use super::text::Console;
+use crate::line_editor::LineEditor;
 use crate::outcome::{self, Failure};
-use crate::signals;
 use crate::stdout::{self, Output};
 use quinix_diagnostics::Sources;
 use quinix_santa::{LineError, Options, Repl};
-use rustyline::DefaultEditor;
 use rustyline::error::ReadlineError;
 use std::cell::RefCell;
 use std::io::IsTerminal;
@@ -20,11 +19,7 @@ pub fn main(options: &Options) -> Result<ExitCode, Failure> {
     let mut console = Console { output: &output, reader: Reader::beside(None) };
     let mut repl =
         Repl::new(&mut console, options).map_err(|error| Failure::new(error.to_string()))?;
-    signals::remember_terminal();
-    let mut editor = DefaultEditor::new().map_err(cannot_read)?;
-    // The history is a convenience: the loop works without it.
-    let history = history_file().filter(|_| std::io::stdin().is_terminal());
-    let _ = history.as_ref().map(|path| editor.load_history(path));
+    let mut editor = LineEditor::new(std::io::stdin().is_terminal().then(history_file).flatten());
 
     output.borrow_mut().line(concat!(
         "santa-lang on Quinix ",
@@ -33,13 +28,11 @@ pub fn main(options: &Options) -> Result<ExitCode, Failure> {
     ));
     let mut sources = Sources::default();
     for number in (1..).take_while(|_| !stdout::is_lost()) {
-        let line = match editor.readline(">> ") {
+        let line = match editor.read(">> ") {
             Ok(line) => line,
             Err(ReadlineError::Eof | ReadlineError::Interrupted) => break,
             Err(error) => return Err(cannot_read(error)),
         };
-        let _ = editor.add_history_entry(&line);
-        let _ = history.as_ref().map(|path| editor.append_history(path));
         let file = sources.add(format!("<line {number}>"), line);
         match repl.evaluate(&sources, file) {
             Ok(value) if value == "nil" => {}
