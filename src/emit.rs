@@ -13,10 +13,12 @@ pub enum Emit {
     Listing,
     /// The checked tree
     Tree,
-    /// Cranelift IR, before optimisation
-    Clif,
-    /// Cranelift IR, after inlining and optimisation
-    ClifOpt,
+    /// QPU operations on values, before optimisation
+    #[value(alias = "clif")]
+    Lowered,
+    /// QPU operations on values, after inlining
+    #[value(alias = "clif-opt")]
+    Inlined,
     /// QPU operations on values, before register allocation
     PreRegalloc,
     /// Assembly, after register allocation
@@ -46,8 +48,8 @@ fn text(emit: Emit, paths: &[PathBuf], flags: CompileFlags) -> Result<String, Fa
         Emit::Listing if bytecode::handles(paths) => return bytecode::listing(paths),
         Emit::Listing => return Ok(machine::load(paths, flags)?.listing()),
         Emit::Tree => Some(Stage::Tree),
-        Emit::Clif => Some(Stage::Lowered),
-        Emit::ClifOpt => Some(Stage::Inlined),
+        Emit::Lowered => Some(Stage::Lowered),
+        Emit::Inlined => Some(Stage::Inlined),
         Emit::PreRegalloc => Some(Stage::Selected),
         Emit::PostRegalloc => None,
     };

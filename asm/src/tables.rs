@@ -17,6 +17,9 @@ pub struct Tables {
     pub functions: Vec<Function>,
     pub globals: Vec<Global>,
     pub types: Vec<Type>,
+    /// By rising offset. A file keeps them after all the rest, where older ones end.
+    #[serde(skip)]
+    pub checks: Vec<Check>,
 }
 
 /// One compiled form of a function, or the code that a failed check jumps to.
@@ -71,6 +74,54 @@ pub struct Call {
     pub callee: Option<u32>,
     /// The callee returns to this routine's caller.
     pub is_tail: bool,
+}
+
+/// A check of a number against a bound.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Check {
+    /// Of the jump that it takes when it fails.
+    pub offset: u32,
+    pub limit: Limit,
+    /// Where the number and the bound are at that jump.
+    pub operands: [Found; 2],
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Limit {
+    /// An index must be below the length.
+    Index,
+    /// A subslice's start must not be above its end.
+    Start,
+    /// A subslice's end must not be above the capacity.
+    End,
+    /// A new length must not be above the capacity.
+    Length,
+}
+
+impl Limit {
+    /// Says that `number` is not within `bound`. Either may be unknown.
+    pub fn describe(self, number: Option<u32>, bound: Option<u32>) -> Option<String> {
+        let names = match self {
+            Self::Index => ["index", "length"],
+            Self::Start => ["start", "end"],
+            Self::End => ["end", "capacity"],
+            Self::Length => ["length", "capacity"],
+        };
+        let parts = names.into_iter().zip([number, bound]).filter_map(|(name, word)| {
+            Some(match word? as i32 {
+                signed @ ..0 => format!("the {name} is {} ({signed})", signed as u32),
+                word => format!("the {name} is {word}"),
+            })
+        });
+        parts.reduce(|number, bound| format!("{number} but {bound}"))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Found {
+    Nowhere,
+    Register(u8),
+    Number(u32),
 }
 
 /// A range of bytes in one of [`Tables::files`].
@@ -147,7 +198,15 @@ impl Tables {
         for routine in &mut other.routines {
             routine.code = routine.code.start + offset..routine.code.end + offset;
         }
+        for check in &mut other.checks {
+            check.offset += offset;
+        }
+        if self.routines.is_empty() {
+            *self = other;
+            return;
+        }
         other.for_each_index(self.counts(), |index, count| *index += count);
+        self.checks.append(&mut other.checks);
         self.files.append(&mut other.files);
         self.routines.append(&mut other.routines);
         self.places.append(&mut other.places);
@@ -160,13 +219,17 @@ impl Tables {
     pub fn to_bytes(&self, sources: &Sources) -> Vec<u8> {
         let files: Vec<(&str, &str)> =
             self.files.iter().map(|&file| (sources.name(file), sources.text(file))).collect();
-        postcard::to_allocvec(&(files, self)).expect("every part has a known length")
+        postcard::to_allocvec(&(files, self, &self.checks)).expect("every part has a known length")
     }
 
     /// Reads the tables of `code_words` of code, and adds their files to `sources`.
     /// None if they are damaged.
     pub fn from_bytes(bytes: &[u8], code_words: u32, sources: &mut Sources) -> Option<Self> {
-        let (files, mut tables): (Vec<(&str, &str)>, Self) = postcard::from_bytes(bytes).ok()?;
+        let ((files, mut tables), rest): ((Vec<(&str, &str)>, Self), _) =
+            postcard::take_from_bytes(bytes).ok()?;
+        if !rest.is_empty() {
+            tables.checks = postcard::from_bytes(rest).ok()?;
+        }
         tables.files = files.into_iter().map(|(name, text)| sources.add(name, text)).collect();
         let mut is_sound = true;
         tables.for_each_index(tables.counts(), |index, count| is_sound &= *index < count);

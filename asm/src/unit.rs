@@ -71,7 +71,13 @@ impl Directive {
 impl Unit {
     /// Puts the code and data of `other` after this unit's own.
     pub fn append(&mut self, mut other: Unit) {
-        self.code.append(&mut other.code);
+        if self.code.len() < other.code.len() {
+            // Moving up within the larger buffer touches no new memory.
+            other.code.splice(0..0, self.code.drain(..));
+            self.code = other.code;
+        } else {
+            self.code.append(&mut other.code);
+        }
         self.data.append(&mut other.data);
     }
 }

@@ -1,18 +1,16 @@
-//! Inlines and optimises with Cranelift, callees first, so that each decision sees the size that
-//! the callee has after its own optimisation.
+//! Inlines calls, callees first, so that each decision sees the size that the callee has once it
+//! has been simplified.
 
-use crate::clif::{self, Meaning, Sites};
 use crate::lower::Module;
-use crate::mir::{Convention, RoutineId, Symbol};
-use crate::origin::{Entry, Origin, Origins};
+use crate::mir::{
+    Block, BlockData, Call, Convention, Edge, Exit, Function, Inst, Op, Operand, Slot, Symbol,
+    Value,
+};
+use crate::opt;
+use crate::origin::{InlinedCall, Origin, Origins};
 use crate::schedule::{self, Group};
-use cranelift_codegen::inline::{Inline, InlineCommand};
-use cranelift_codegen::isa::TargetIsa;
-use cranelift_codegen::traversals::Dfs;
-use cranelift_codegen::{Context, control::ControlPlane, ir};
 use cranelift_entity::EntityRef;
 use rustc_hash::FxHashMap;
-use std::borrow::Cow;
 
 // Sizes count instructions.
 /// No larger than the call that it replaces.
@@ -23,18 +21,17 @@ const HOT_CALLEE: usize = 100;
 const GROWTH_PER_CALLEE: usize = 400;
 /// The largest routine that is inlined into its own recursion, once.
 const RECURSIVE_CALLEE: usize = 40;
+/// The most routines of a recursion that are inlined into each other.
+const RECURSIVE_GROUP: usize = 4;
 /// A caller of this size takes only tiny routines.
 const LARGE_CALLER: usize = 2500;
-/// Each level is optimised again, so a long chain of calls would cost its square.
+/// Each level is simplified again, so a long chain of calls would cost its square.
 const MOST_LEVELS: u32 = 8;
-/// A tiny routine still carries the empty blocks of all the levels in it.
+/// Even a tiny routine carries the origins of all the levels in it.
 const MOST_TINY_LEVELS: u32 = 24;
 /// Inlined frames add up where separate ones would overlap.
 const CALLEE_FRAME_WORDS: u32 = 256;
 const CALLEE_FRAME_WORDS_IN_RECURSION: u32 = 16;
-
-/// Cranelift's time grows with instructions times blocks. Past this, our own passes do alone.
-const MOST_OPTIMISED_BLOCKS: usize = 3000;
 
 #[derive(Clone, Default)]
 struct Profile {
@@ -45,91 +42,56 @@ struct Profile {
     /// It stays in the image even if every call is inlined.
     is_kept: bool,
     stays_apart: bool,
+    recurses: bool,
 }
 
-#[derive(Clone)]
 struct Body {
-    code: ir::Function,
+    code: Function,
     size: usize,
     frame_words: u32,
     /// The levels of routines that have been inlined into it.
     levels: u32,
 }
 
-impl Body {
-    fn new(code: ir::Function, levels: u32) -> Self {
-        use ir::Opcode::*;
-        let is_free = |inst: &ir::Inst| {
-            matches!(
-                code.dfg.insts[*inst].opcode(),
-                Iconst | FuncAddr | StackAddr | Uextend | Jump | Return
-            )
-        };
-        let size = clif::instructions(&code).filter(|inst| !is_free(inst)).count();
-        let frame_words =
-            code.sized_stack_slots.values().fold(0, |sum: u32, slot| sum.saturating_add(slot.size));
-        Self { code, size, frame_words, levels }
-    }
-}
-
-/// Without a `target`, it only inlines.
-pub fn inline_and_optimise(module: &mut Module, target: Option<&dyn TargetIsa>) {
-    let calls: Vec<Vec<(usize, bool)>> = (module.routines.values())
-        .map(|routine| {
-            routine.code.as_ref().map_or(Vec::new(), |code| direct_calls(code, &module.sites))
-        })
+/// Leaves each of `functions` simplified. They are by routine.
+pub fn inline_all(module: &Module, functions: &mut [Option<Function>]) {
+    let callees: Vec<Vec<usize>> = (module.routines.values())
+        .map(|routine| routine.calls.iter().map(|call| call.callee.index()).collect())
         .collect();
-    let callees: Vec<Vec<usize>> =
-        calls.iter().map(|calls| calls.iter().map(|call| call.0).collect()).collect();
     let layers = schedule::layers(&callees, 0..callees.len());
-    let profiles = profile(module, &calls, &layers);
-    let mut bodies: Vec<Option<Body>> = vec![None; callees.len()];
+    let profiles = profile(module, &layers);
+    let mut bodies: Vec<Option<Body>> = functions.iter().map(|_| None).collect();
     for layer in layers {
-        let mut take =
-            |member| Some((member, module.routines[RoutineId::new(member)].code.take()?));
-        let groups: Vec<(Vec<(usize, ir::Function)>, bool)> = layer
-            .iter()
-            .map(|it| (it.members.iter().copied().filter_map(&mut take).collect(), it.is_recursive))
-            .collect();
-        let size =
-            groups.iter().flat_map(|group| &group.0).map(|(_, code)| code.dfg.num_insts()).sum();
-        let (sites, origins) = (&module.sites, &module.origins);
-        let pass = Pass { target, sites, origins, profiles: &profiles, finished: &bodies };
-        let done = schedule::in_parallel(groups, size, |(members, is_recursive)| {
-            pass.group(members, is_recursive)
+        let members = layer.iter().flat_map(|group| &group.members);
+        let callers: Vec<(usize, Function)> =
+            members.filter_map(|&member| Some((member, functions[member].take()?))).collect();
+        let size = callers.iter().map(|(_, code)| code.size()).sum();
+        let pass = Pass { module, profiles: &profiles, finished: &bodies };
+        let done = schedule::in_parallel(callers, size, |(member, code)| {
+            (member, pass.inline_callees(member, code))
         });
-        done.into_iter().flatten().for_each(|(member, body)| bodies[member] = Some(body));
-    }
-    // What has been inlined everywhere is needed no more.
-    let mut needed: Vec<usize> =
-        (0..bodies.len()).filter(|&routine| profiles[routine].is_kept).collect();
-    while let Some(routine) = needed.pop() {
-        if let Some(Body { code, .. }) = bodies[routine].take() {
-            needed.extend(direct_calls(&code, &module.sites).into_iter().map(|call| call.0));
-            module.routines[RoutineId::new(routine)].code = Some(code);
+        for (member, body) in done {
+            bodies[member] = Some(body);
+        }
+        for group in
+            layer.iter().filter(|it| it.is_recursive && it.members.len() <= RECURSIVE_GROUP)
+        {
+            let pass = Pass { module, profiles: &profiles, finished: &bodies };
+            let deeper: Vec<Option<Body>> =
+                group.members.iter().map(|&member| pass.inline_recursion(member, group)).collect();
+            for (&member, body) in group.members.iter().zip(deeper) {
+                bodies[member] = body;
+            }
         }
     }
+    for (function, body) in functions.iter_mut().zip(bodies) {
+        *function = body.map(|it| it.code);
+    }
 }
 
-/// Each callee, and whether the call is in a loop.
-fn direct_calls(code: &ir::Function, sites: &Sites) -> Vec<(usize, bool)> {
-    let call = |inst| {
-        let ir::InstructionData::Call { func_ref, .. } = code.dfg.insts[inst] else { return None };
-        Some((callee_of(code, func_ref)?, is_in_loop(code, inst, sites)))
-    };
-    clif::instructions(code).filter_map(call).collect()
-}
-
-fn callee_of(code: &ir::Function, import: ir::FuncRef) -> Option<usize> {
-    if let Symbol::Routine(id) = clif::symbol_of(code, import) { Some(id.index()) } else { None }
-}
-
-fn is_in_loop(code: &ir::Function, call: ir::Inst, sites: &Sites) -> bool {
-    matches!(clif::meaning_of(code, call, sites), Some(Meaning::Call { in_loop: true, .. }))
-}
-
-fn profile(module: &Module, calls: &[Vec<(usize, bool)>], layers: &[Vec<Group>]) -> Vec<Profile> {
-    let mut profiles: Vec<Profile> = (module.routines.values())
+fn profile(module: &Module, layers: &[Vec<Group>]) -> Vec<Profile> {
+    let routines = module.routines.values().as_slice();
+    let mut profiles: Vec<Profile> = (routines.iter())
         .map(|routine| Profile {
             is_hot: routine.is_address_taken,
             is_kept: routine.is_public || routine.is_address_taken,
@@ -139,11 +101,12 @@ fn profile(module: &Module, calls: &[Vec<(usize, bool)>], layers: &[Vec<Group>])
         .collect();
     for group in layers.iter().rev().flatten() {
         for &member in &group.members {
+            profiles[member].recurses = group.is_recursive;
             profiles[member].is_hot |= group.is_recursive;
             profiles[member].stays_apart |= group.is_recursive;
-            for &(callee, in_loop) in &calls[member] {
-                let is_hot = in_loop || profiles[member].is_hot;
-                let callee = &mut profiles[callee];
+            for call in &routines[member].calls {
+                let is_hot = call.is_in_loop || profiles[member].is_hot;
+                let callee = &mut profiles[call.callee.index()];
                 callee.calls += 1;
                 callee.hot_calls += usize::from(is_hot);
                 callee.is_hot |= is_hot;
@@ -154,147 +117,181 @@ fn profile(module: &Module, calls: &[Vec<(usize, bool)>], layers: &[Vec<Group>])
 }
 
 struct Pass<'a> {
-    target: Option<&'a dyn TargetIsa>,
-    sites: &'a Sites,
-    origins: &'a Origins,
+    module: &'a Module<'a>,
     profiles: &'a [Profile],
     finished: &'a [Option<Body>],
 }
 
-impl Pass<'_> {
-    fn group(&self, members: Vec<(usize, ir::Function)>, is_recursive: bool) -> Vec<(usize, Body)> {
-        let first_round = members.into_iter().map(|(member, code)| {
-            let mut size = code.dfg.num_insts() / 3;
-            let choose = |callee: usize, in_loop: bool| {
-                let body = self.finished[callee].as_ref()?;
-                let is_hot = in_loop || self.profiles[member].is_hot;
-                self.is_worth_inlining(body, &self.profiles[callee], size, is_hot, is_recursive)
-                    .then(|| {
-                        size += body.size;
-                        body
-                    })
-            };
-            (member, self.transform(code, choose))
-        });
-        let first_round: Vec<(usize, Body)> = first_round.collect();
-        if !is_recursive || first_round.len() > 4 {
-            return first_round;
-        }
-        // One level of the recursion itself, which saves the calls that return at once.
-        let second_round = first_round.iter().map(|(member, caller)| {
-            let mut room = 3 * RECURSIVE_CALLEE;
-            let choose = |callee: usize, _| {
-                let (_, body) = first_round.iter().find(|it| it.0 == callee)?;
-                let fits = body.size <= RECURSIVE_CALLEE && body.frame_words == 0;
-                room = room.checked_sub(body.size).filter(|_| fits)?;
-                Some(body)
-            };
-            (*member, self.transform(caller.code.clone(), choose))
-        });
-        second_round.collect()
+impl<'a> Pass<'a> {
+    fn inline_callees(&self, member: usize, code: Function) -> Body {
+        let (caller, mut size) = (&self.profiles[member], code.size() * 2 / 3);
+        self.transform(code, |callee, body, call| {
+            let is_hot = call.is_in_loop || caller.is_hot;
+            let is_chosen =
+                is_worth_inlining(body, &self.profiles[callee], size, is_hot, caller.recurses);
+            size += if is_chosen { body.size } else { 0 };
+            is_chosen
+        })
     }
 
-    fn is_worth_inlining(
-        &self,
-        body: &Body,
-        profile: &Profile,
-        caller_size: usize,
-        is_hot: bool,
-        in_recursion: bool,
-    ) -> bool {
-        let frame_limit =
-            if in_recursion { CALLEE_FRAME_WORDS_IN_RECURSION } else { CALLEE_FRAME_WORDS };
-        let is_moved = profile.calls == 1 && !profile.is_kept;
-        let is_cheap_to_copy =
-            body.size <= HOT_CALLEE && body.size * profile.hot_calls <= GROWTH_PER_CALLEE;
-        let has_room = caller_size + body.size <= LARGE_CALLER && body.levels < MOST_LEVELS;
-        !profile.stays_apart
-            && body.levels < MOST_TINY_LEVELS
-            && body.frame_words <= frame_limit
-            && (body.size <= TINY + body.code.signature.params.len()
-                || has_room && (is_moved || is_hot && is_cheap_to_copy))
+    /// One level of the recursion itself, which saves the calls that return at once.
+    fn inline_recursion(&self, member: usize, group: &Group) -> Option<Body> {
+        let mut room = 3 * RECURSIVE_CALLEE;
+        Some(self.transform(self.finished[member].as_ref()?.code.clone(), |callee, body, _| {
+            let fits = body.size <= RECURSIVE_CALLEE.min(room) && body.frame_words == 0;
+            let is_chosen = fits && group.members.contains(&callee);
+            room -= if is_chosen { body.size } else { 0 };
+            is_chosen
+        }))
     }
 
-    fn transform<'b>(
+    /// The routine that `call` leads to, if that can take its place.
+    fn callee_of(&self, call: &Call) -> Option<(usize, &'a Body)> {
+        let callee = call.routine().filter(|_| call.convention == Convention::Registers)?.index();
+        let body = self.finished[callee].as_ref()?;
+        let fits = body.code.convention == call.convention
+            && body.code.parameters().len() == call.arguments.len()
+            && body.code.result_count == call.results.len();
+        fits.then_some((callee, body))
+    }
+
+    fn transform(
         &self,
-        code: ir::Function,
-        mut choose: impl FnMut(usize, bool) -> Option<&'b Body>,
+        mut code: Function,
+        mut is_chosen: impl FnMut(usize, &Body, &Call) -> bool,
     ) -> Body {
         let mut levels = 0;
-        let choose = |callee, in_loop| {
-            choose(callee, in_loop).inspect(|body| levels = levels.max(body.levels + 1))
-        };
-        let mut context = Context::for_function(code);
-        let mut chooser = Chooser { sites: self.sites, choose, copies: Vec::new() };
-        context.inline(&mut chooser).expect("the callees are valid");
-        chooser
-            .copies
-            .iter()
-            .for_each(|copy| copy.restore_origins(&mut context.func, self.origins));
-        if let Some(target) = self.target
-            && context.func.dfg.num_blocks() <= MOST_OPTIMISED_BLOCKS
-        {
-            let optimised = context.optimize(target, &mut ControlPlane::default());
-            optimised.unwrap_or_else(|error| {
-                panic!("lowering made invalid code: {error:?}\n{}", context.func)
-            });
-        }
-        Body::new(context.func, levels)
-    }
-}
-
-/// A callee that has been copied into its caller.
-struct Inlining<'b> {
-    callee: &'b ir::Function,
-    call: Option<Origin>,
-    /// The number of the first instruction that was made for it.
-    first: usize,
-}
-
-impl Inlining<'_> {
-    /// Cranelift drops source locations when it inlines. It numbers the new instructions in the
-    /// order in which a search of the callee meets the old ones.
-    fn restore_origins(&self, caller: &mut ir::Function, origins: &Origins) {
-        let callee = self.callee;
-        let mut search = Dfs::new();
-        let old = search.pre_order_iter(callee).flat_map(|block| callee.layout.block_insts(block));
-        let mut known = FxHashMap::default();
-        for (old, new) in old.zip((self.first..).map(ir::Inst::new)) {
-            if let Some((inner, call)) = Origin::of(callee, old).zip(self.call) {
-                let add = || origins.add(Entry::Inlined { inner, call });
-                caller.set_srcloc(new, (*known.entry(inner).or_insert_with(add)).into());
+        for mut block in code.blocks.keys() {
+            if !code.blocks[block].insts.iter().any(|inst| matches!(inst.op, Op::Call(_))) {
+                continue;
+            }
+            for inst in std::mem::take(&mut code.blocks[block].insts) {
+                match inst.op {
+                    Op::Call(call)
+                        if let Some((callee, body)) = self.callee_of(&call)
+                            && is_chosen(callee, body, &call) =>
+                    {
+                        levels = levels.max(body.levels + 1);
+                        let origins = Rebaser::new(&self.module.origins, inst.origin);
+                        block = splice(&mut code, block, *call, &body.code, origins);
+                    }
+                    op => code.blocks[block].insts.push(Inst { op, origin: inst.origin }),
+                }
             }
         }
+        opt::prepare(&mut code, &self.module.statics);
+        let branches =
+            code.blocks.values().filter(|it| matches!(it.exit, Exit::Branch(..))).count();
+        let size = code.size() - code.blocks.len() + branches;
+        let frame_words =
+            code.slots.values().fold(0, |sum: u32, slot| sum.saturating_add(slot.words));
+        Body { code, size, frame_words, levels }
     }
 }
 
-struct Chooser<'a, 'b, F> {
-    sites: &'a Sites,
-    choose: F,
-    copies: Vec<Inlining<'b>>,
+fn is_worth_inlining(
+    body: &Body,
+    profile: &Profile,
+    caller_size: usize,
+    is_hot: bool,
+    in_recursion: bool,
+) -> bool {
+    let frame_limit =
+        if in_recursion { CALLEE_FRAME_WORDS_IN_RECURSION } else { CALLEE_FRAME_WORDS };
+    let is_moved = profile.calls == 1 && !profile.is_kept;
+    let is_cheap_to_copy =
+        body.size <= HOT_CALLEE && body.size * profile.hot_calls <= GROWTH_PER_CALLEE;
+    let has_room = caller_size + body.size <= LARGE_CALLER && body.levels < MOST_LEVELS;
+    !profile.stays_apart
+        && body.levels < MOST_TINY_LEVELS
+        && body.frame_words <= frame_limit
+        && (body.size <= TINY + 1 + body.code.parameters().len()
+            || has_room && (is_moved || is_hot && is_cheap_to_copy))
 }
 
-impl<'b, F: FnMut(usize, bool) -> Option<&'b Body>> Inline for Chooser<'_, 'b, F> {
-    fn inline(
-        &mut self,
-        caller: &ir::Function,
-        call: ir::Inst,
-        _: ir::Opcode,
-        callee: ir::FuncRef,
-        _: &[ir::Value],
-    ) -> InlineCommand<'_> {
-        let site = clif::meaning_of(caller, call, self.sites);
-        if let Some(Meaning::Call { convention: Convention::Registers, in_loop, .. }) = site
-            && let Some(body) =
-                callee_of(caller, callee).and_then(|callee| (self.choose)(callee, in_loop))
-        {
-            let (call, first) = (Origin::of(caller, call), caller.dfg.num_insts());
-            self.copies.push(Inlining { callee: &body.code, call, first });
-            return InlineCommand::Inline {
-                callee: Cow::Borrowed(&body.code),
-                visit_callee: false,
-            };
+/// Ends `block` with a copy of `callee`, and gives the block that its returns lead to. That takes
+/// over the exit of `block`.
+fn splice(
+    caller: &mut Function,
+    block: Block,
+    call: Call,
+    callee: &Function,
+    mut origins: Rebaser,
+) -> Block {
+    let (first_value, first_slot) = (caller.value_count, caller.slots.len());
+    let entry = caller.blocks.next_key();
+    let after = Block::new(entry.index() + callee.blocks.len());
+    caller.value_count += callee.value_count;
+    caller.slots.extend(callee.slots.values().copied());
+    caller.outgoing_words = caller.outgoing_words.max(callee.outgoing_words);
+    let shift = |value: &mut Value| *value = Value::new(first_value + value.index());
+    let shift_operand = |operand: &mut Operand| match operand {
+        Operand::Value(value) => shift(value),
+        Operand::Address(Symbol::Slot(slot), _) => *slot = Slot::new(first_slot + slot.index()),
+        Operand::Address(..) | Operand::Number(_) => {}
+    };
+    for original in callee.blocks.values() {
+        let mut copy = original.clone();
+        copy.parameters.iter_mut().for_each(shift);
+        for inst in &mut copy.insts {
+            inst.op.for_each_operand_mut(shift_operand);
+            inst.op.results_mut().iter_mut().for_each(shift);
+            origins.rebase(&mut inst.origin);
         }
-        InlineCommand::KeepCall
+        copy.exit.for_each_operand_mut(shift_operand);
+        origins.rebase(&mut copy.exit_origin);
+        for edge in copy.exit.edges_mut() {
+            edge.target = Block::new(entry.index() + edge.target.index());
+        }
+        if let Exit::Return(results) = copy.exit {
+            copy.exit = Exit::Jump(Edge { target: after, arguments: results });
+        }
+        caller.blocks.push(copy);
+    }
+    let before = &mut caller.blocks[block];
+    let enter = Exit::Jump(Edge { target: entry, arguments: call.arguments });
+    let rest = BlockData {
+        parameters: call.results,
+        insts: Vec::new(),
+        exit: std::mem::replace(&mut before.exit, enter),
+        exit_origin: std::mem::replace(&mut before.exit_origin, origins.call),
+        cold: before.cold,
+    };
+    caller.blocks.push(rest)
+}
+
+/// Puts a callee's origins under the call that it is inlined at.
+struct Rebaser<'a> {
+    origins: &'a Origins,
+    call: Option<Origin>,
+    /// What each call that was inlined into the callee has become. None is the callee's own code.
+    copies: FxHashMap<Option<InlinedCall>, InlinedCall>,
+}
+
+impl<'a> Rebaser<'a> {
+    fn new(origins: &'a Origins, call: Option<Origin>) -> Self {
+        Self { origins, call, copies: FxHashMap::default() }
+    }
+
+    fn rebase(&mut self, origin: &mut Option<Origin>) {
+        match (origin.as_mut(), self.call) {
+            (Some(origin), Some(call)) => {
+                origin.inlined_at = Some(self.copy(origin.inlined_at, call))
+            }
+            _ => *origin = None,
+        }
+    }
+
+    fn copy(&mut self, inner: Option<InlinedCall>, call: Origin) -> InlinedCall {
+        if let Some(&copy) = self.copies.get(&inner) {
+            return copy;
+        }
+        let mut origin = inner.map_or(call, |it| self.origins.of_call(it));
+        if inner.is_some() {
+            origin.inlined_at = Some(self.copy(origin.inlined_at, call));
+        }
+        let copy = self.origins.add_call(origin);
+        self.copies.insert(inner, copy);
+        copy
     }
 }

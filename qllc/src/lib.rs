@@ -12,7 +12,6 @@
 mod analysis;
 mod arithmetic;
 mod check;
-mod clif;
 mod codegen;
 mod dump;
 mod flow;
@@ -24,7 +23,6 @@ mod opt;
 mod origin;
 mod pipeline;
 mod schedule;
-mod select;
 mod syntax;
 #[doc(hidden)]
 pub mod typed;
@@ -64,23 +62,26 @@ pub struct Checked {
 }
 
 /// Parses and checks `library` and `files` as one program. Of the library, only what the program
-/// uses is kept.
+/// uses is kept, and the rest may go unchecked.
 pub fn check(
     sources: &Sources,
     library: &[FileId],
     files: &[FileId],
 ) -> Result<Checked, Vec<Diagnostic>> {
     with_deep_stack(|| {
-        let (mut parsed, mut errors) = (Vec::new(), Vec::new());
-        for &file in library.iter().chain(files) {
-            match syntax::parse(file, sources.text(file)) {
-                Ok(declarations) => {
-                    parsed.push(check::File { declarations, in_library: library.contains(&file) })
-                }
-                Err(found) => errors.extend(found),
-            }
-        }
-        let checked = if errors.is_empty() { check::check(&parsed) } else { Err(errors) };
+        let check = |parsed: Vec<_>| {
+            let files = parsed.into_iter().enumerate();
+            let file = |(index, declarations)| check::File {
+                declarations,
+                in_library: index < library.len(),
+            };
+            check::check(&files.map(file).collect::<Vec<_>>())
+        };
+        // Errors are found again with the whole library, whose names they may suggest.
+        let checked = match syntax::parse_used(sources, library, files).map(check) {
+            Some(Ok(checked)) => Ok(checked),
+            _ => syntax::parse(sources, &[library, files].concat()).and_then(check),
+        };
         checked.map(|(program, warnings)| Checked { program, warnings }).map_err(|mut errors| {
             errors.truncate(limits::MAX_ERRORS);
             errors
@@ -110,10 +111,5 @@ pub fn dump(program: &typed::Program, options: &Options, stage: Stage) -> String
 /// Runs `work` where there is room to recurse through the deepest tree that the parser allows.
 #[doc(hidden)]
 pub fn with_deep_stack<T: Send>(work: impl FnOnce() -> T + Send) -> T {
-    std::thread::scope(|scope| {
-        let thread =
-            std::thread::Builder::new().stack_size(limits::STACK_BYTES).spawn_scoped(scope, work);
-        let joined = thread.expect("the system has room for one more thread").join();
-        joined.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-    })
+    stacker::grow(limits::STACK_BYTES, work)
 }

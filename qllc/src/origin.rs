@@ -1,14 +1,20 @@
 //! Where each instruction comes from: its source, and the calls that were inlined to put it here.
 
 use crate::typed::FunctionId;
-use cranelift_codegen::ir::{Function, Inst, SourceLoc};
 use quinix_diagnostics::Span;
 use std::num::NonZeroU32;
-use std::sync::Mutex;
+use std::sync::{Mutex, MutexGuard};
 
-/// Names an entry of [`Origins`]. The numbers depend on how threads ran, so no output may.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Origin(NonZeroU32);
+pub struct Origin {
+    /// Counts from 1 in [`Origins::written`].
+    written: NonZeroU32,
+    pub inlined_at: Option<InlinedCall>,
+}
+
+/// A call that has been inlined. The numbers depend on how threads ran, so no output may.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct InlinedCall(NonZeroU32);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Written {
@@ -17,37 +23,35 @@ pub struct Written {
     pub statement: Span,
 }
 
-#[derive(Clone, Copy)]
-pub enum Entry {
-    Written(Written),
-    Inlined { inner: Origin, call: Origin },
-}
-
 #[derive(Default)]
-pub struct Origins(Mutex<Vec<Entry>>);
+pub struct Origins {
+    written: Vec<Written>,
+    calls: Mutex<Vec<Origin>>,
+}
 
 impl Origins {
-    pub fn add(&self, entry: Entry) -> Origin {
-        let mut entries = self.0.lock().expect("no thread panics while it adds");
-        entries.push(entry);
-        Origin(NonZeroU32::new(entries.len() as u32).expect("one has just been added"))
+    pub fn add(&mut self, written: Written) -> Origin {
+        Origin { written: append(&mut self.written, written), inlined_at: None }
     }
 
-    pub fn get(&self, origin: Origin) -> Entry {
-        self.0.lock().expect("no thread panics while it adds")[origin.0.get() as usize - 1]
+    pub fn written(&self, origin: Origin) -> Written {
+        self.written[origin.written.get() as usize - 1]
+    }
+
+    pub fn add_call(&self, origin: Origin) -> InlinedCall {
+        InlinedCall(append(&mut self.calls(), origin))
+    }
+
+    pub fn of_call(&self, call: InlinedCall) -> Origin {
+        self.calls()[call.0.get() as usize - 1]
+    }
+
+    fn calls(&self) -> MutexGuard<'_, Vec<Origin>> {
+        self.calls.lock().expect("no thread panics while it holds them")
     }
 }
 
-impl Origin {
-    pub fn of(code: &Function, inst: Inst) -> Option<Self> {
-        let location = Some(code.srcloc(inst)).filter(|it| !it.is_default())?;
-        NonZeroU32::new(location.bits()).map(Self)
-    }
-}
-
-/// Cranelift carries an origin as an instruction's source location.
-impl From<Origin> for SourceLoc {
-    fn from(origin: Origin) -> Self {
-        Self::new(origin.0.get())
-    }
+fn append<T>(items: &mut Vec<T>, item: T) -> NonZeroU32 {
+    items.push(item);
+    NonZeroU32::new(items.len() as u32).expect("one has just been added")
 }

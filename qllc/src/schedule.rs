@@ -1,9 +1,13 @@
 //! The order in which routines are compiled: callees first, and independent ones on all cores.
 
-use std::sync::Mutex;
+use std::sync::{LazyLock, Mutex};
+use std::thread;
 
 /// Below this many instructions, starting a thread costs more than it saves.
 const WORTH_A_THREAD: usize = 1500;
+
+static CORES: LazyLock<usize> =
+    LazyLock::new(|| thread::available_parallelism().map_or(1, usize::from));
 
 /// `work` for each item, in order. The result does not depend on the number of cores.
 pub fn in_parallel<T: Send, R: Send>(
@@ -14,13 +18,15 @@ pub fn in_parallel<T: Send, R: Send>(
     if items.len() < 2 || total_size < WORTH_A_THREAD {
         return items.into_iter().map(work).collect();
     }
-    let threads = std::thread::available_parallelism().map_or(1, usize::from).min(items.len());
+    let threads = CORES.min(items.len()).min(1 + total_size / WORTH_A_THREAD);
     let queue = Mutex::new(items.into_iter().enumerate());
     let next = || queue.lock().ok()?.next();
     let drain =
         || std::iter::from_fn(next).map(|(index, item)| (index, work(item))).collect::<Vec<_>>();
-    let mut results = std::thread::scope(|scope| {
-        let others: Vec<_> = (1..threads).map(|_| scope.spawn(drain)).collect();
+    let mut results = thread::scope(|scope| {
+        // If the host refuses a thread, the others do its share.
+        let spawn = |_| thread::Builder::new().spawn_scoped(scope, drain).ok();
+        let others: Vec<_> = (1..threads).map_while(spawn).collect();
         let mut results = drain();
         for other in others {
             results.extend(other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));

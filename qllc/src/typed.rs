@@ -201,6 +201,27 @@ pub enum ExprKind {
     New(Box<New>),
 }
 
+impl ExprKind {
+    /// Takes the first operand of a link of a chain, if that is a link too.
+    fn take_rest_of_chain(&mut self) -> Option<Self> {
+        let (Self::Binary(_, _, first, _) | Self::And(first, _) | Self::Or(first, _)) = self else {
+            return None;
+        };
+        let is_link = matches!(first.kind, Self::Binary(..) | Self::And(..) | Self::Or(..));
+        is_link.then(|| std::mem::replace(&mut first.kind, Self::Zero))
+    }
+}
+
+/// A chain may be too long to drop by recursion on an ordinary stack.
+impl Drop for ExprKind {
+    fn drop(&mut self) {
+        let mut rest = self.take_rest_of_chain();
+        while let Some(mut link) = rest {
+            rest = link.take_rest_of_chain();
+        }
+    }
+}
+
 /// `slice[low:high]`. Traps with `bounds` unless `low <= high <= capacity`.
 #[derive(Debug)]
 pub struct Subslice {

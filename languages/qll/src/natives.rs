@@ -6,6 +6,7 @@ use crate::Ending;
 use crate::arithmetic::{self, OPERATORS};
 use qllc::typed::BinaryOp;
 use quinix_asm::IMAGE_BASE;
+use quinix_asm::tables::Limit;
 use quinix_interp::module::{Numeric, Op};
 use quinix_interp::{
     Error, ErrorKind, Kind, Language, Memory, Native, NativeFn, Result, Root, Value,
@@ -57,8 +58,18 @@ impl<'a> State<'a> {
         Error::fault(message)
     }
 
-    fn check(&mut self, holds: bool, (code, message): (u32, &str)) -> Result<()> {
-        if holds { Ok(()) } else { Err(self.end(Ending::Stopped(Stop::Halt(code)), message)) }
+    /// Fails unless `number` is within `bound`: below it for an index, and otherwise not above it.
+    fn check(&mut self, limit: Limit, number: u32, bound: u32) -> Result<()> {
+        if number < bound || number == bound && limit != Limit::Index {
+            return Ok(());
+        }
+        let (code, meaning) = if limit == Limit::Length { CAPACITY_ERROR } else { BOUNDS_ERROR };
+        let numbers = limit.describe(Some(number), Some(bound)).unwrap_or_default();
+        Err(self.fail((code, &format!("{meaning}: {numbers}"))))
+    }
+
+    fn fail(&mut self, (code, message): (u32, &str)) -> Error {
+        self.end(Ending::Stopped(Stop::Halt(code)), message)
     }
 
     #[cold]
@@ -226,11 +237,11 @@ fn store(vm: &mut Vm, address: Value, stored: Value) -> Result<Value> {
 }
 
 fn not_null(vm: &mut Vm, pointer: Value) -> Result<Value> {
-    vm.host.check(word(pointer) != 0, NULL_ERROR).map(|()| pointer)
+    if word(pointer) == 0 { Err(vm.host.fail(NULL_ERROR)) } else { Ok(pointer) }
 }
 
 fn below(vm: &mut Vm, index: Value, length: Value) -> Result<Value> {
-    vm.host.check(word(index) < word(length), BOUNDS_ERROR).map(|()| index)
+    vm.host.check(Limit::Index, word(index), word(length)).map(|()| index)
 }
 
 /// Nil if it does not fit in a word.
@@ -248,7 +259,7 @@ fn slice_element(
 ) -> Result<Value> {
     if word(checked) != 0 {
         let length = vm.host.load(word(slice), 1)?;
-        vm.host.check(word(index) < length, BOUNDS_ERROR)?;
+        vm.host.check(Limit::Index, word(index), length)?;
     }
     Ok(element(vm.host.load(word(slice), 0)?, index, size))
 }
@@ -256,14 +267,15 @@ fn slice_element(
 fn subslice(vm: &mut Vm, low: Value, high: Value, slice: Value, size: Value) -> Result<Value> {
     let [pointer, length, capacity] = descriptor(&vm.memory, slice);
     let (start, end) = (word(low), if high == Value::NIL { length } else { word(high) });
-    vm.host.check(start <= end && end <= capacity, BOUNDS_ERROR)?;
+    vm.host.check(Limit::Start, start, end)?;
+    vm.host.check(Limit::End, end, capacity)?;
     let fields = [element(pointer, low, size), value(end - start), value(capacity - start)];
     Ok(vm.memory.alloc(ROW, 0, &fields).into())
 }
 
 fn set_length(vm: &mut Vm, slice: Value, length: Value) -> Result<Value> {
     let capacity = vm.host.load(word(slice), 2)?;
-    vm.host.check(word(length) <= capacity, CAPACITY_ERROR)?;
+    vm.host.check(Limit::Length, word(length), capacity)?;
     vm.host.store(word(slice), 1, word(length)).map(|()| slice)
 }
 

@@ -51,7 +51,7 @@ impl<'s> Checker<'_, 's> {
                     self.measure(*prefix, operand, span)
                 }
             },
-            Syntax::Infix(infix, left, right) => self.infix(*infix, [left, right], context, span),
+            Syntax::Infix(..) => self.chain(expr, context),
             Syntax::Choose(condition, then, otherwise) => {
                 self.choose(condition, [then, otherwise], context, span)
             }

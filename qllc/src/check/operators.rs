@@ -9,6 +9,7 @@ use super::types::{Type, TypeId};
 use crate::syntax::ast::{self, Flexible, Infix, Prefix};
 use crate::typed::{BinaryOp, ExprKind, Number, UnaryOp};
 use quinix_diagnostics::Span;
+use smallvec::SmallVec;
 
 impl<'s> Checker<'_, 's> {
     pub(super) fn sign(
@@ -36,15 +37,32 @@ impl<'s> Checker<'_, 's> {
         Term::value(TypeId::BOOL, ExprKind::Unary(UnaryOp::Not, operand), span)
     }
 
-    pub(super) fn infix(
-        &mut self,
-        infix: Infix,
-        operands: [&ast::Expr<'s>; 2],
-        context: Context,
-        span: Span,
-    ) -> Term {
-        let is_comparison = matches!(infix, Infix::Binary(op) if op.is_comparison());
-        let [left, right] = self.operands(operands, context.filter(|_| !is_comparison));
+    /// A chain such as `a + b + c` leans to the left. A loop follows it, as it may be very long.
+    pub(super) fn chain(&mut self, whole: &ast::Expr<'s>, mut context: Context) -> Term {
+        let mut links: SmallVec<[_; 4]> = SmallVec::new();
+        let mut expr = whole;
+        let mut term = loop {
+            let ast::ExprKind::Infix(infix, left, right) = &expr.kind else {
+                break self.term(expr, context);
+            };
+            let (infix, operands) = (*infix, [&**left, &**right]);
+            context = self.context_of(operands, context.filter(|_| !infix.is_comparison()));
+            if right_leads(operands) {
+                let operands = self.operands(operands, context);
+                break self.infix(infix, operands, expr.span);
+            }
+            links.push((infix, operands[1], context, expr.span));
+            expr = left;
+        };
+        for (infix, right, context, span) in links.into_iter().rev() {
+            let right = self.second_operand(right, term.ty, context);
+            term = self.infix(infix, [term, right], span);
+        }
+        term
+    }
+
+    fn infix(&mut self, infix: Infix, [left, right]: [Term; 2], span: Span) -> Term {
+        let is_comparison = infix.is_comparison();
         if self.types.is_error(left.ty) || self.types.is_error(right.ty) {
             return Term::error(span);
         }
@@ -86,20 +104,31 @@ impl<'s> Checker<'_, 's> {
         }
     }
 
-    /// The operand that is not made of literals is typed first, and is the context of the other.
-    fn operands(&mut self, [left, right]: [&ast::Expr<'s>; 2], context: Context) -> [Term; 2] {
-        let context = match left.flexible.zip(right.flexible).map(|(a, b)| a.max(b)) {
-            Some(Flexible::Boolean) => self.numeric(context).or(Some(TypeId::BOOL)),
-            _ => context,
-        };
-        let right_leads = left.flexible.is_some() && right.flexible.is_none();
+    fn operands(
+        &mut self,
+        operands @ [left, right]: [&ast::Expr<'s>; 2],
+        context: Context,
+    ) -> [Term; 2] {
+        let (context, right_leads) = (self.context_of(operands, context), right_leads(operands));
         let (first, second) = if right_leads { (right, left) } else { (left, right) };
         let first = self.term(first, context);
-        // Beside an array, only the context of the whole can give `null` its type.
-        let is_array = matches!(self.types.kind(first.ty), Type::Array(..));
-        let needs_whole = is_array && second.flexible == Some(Flexible::Null);
-        let second = self.term(second, if needs_whole { context } else { Some(first.ty) });
+        let second = self.second_operand(second, first.ty, context);
         if right_leads { [second, first] } else { [first, second] }
+    }
+
+    /// The context of the operand that is typed first.
+    fn context_of(&mut self, [left, right]: [&ast::Expr<'s>; 2], whole: Context) -> Context {
+        match left.flexible.zip(right.flexible).map(|(a, b)| a.max(b)) {
+            Some(Flexible::Boolean) => self.numeric(whole).or(Some(TypeId::BOOL)),
+            _ => whole,
+        }
+    }
+
+    fn second_operand(&mut self, operand: &ast::Expr<'s>, first: TypeId, whole: Context) -> Term {
+        // Beside an array, only the context of the whole can give `null` its type.
+        let needs_whole = operand.flexible == Some(Flexible::Null)
+            && matches!(self.types.kind(first), Type::Array(..));
+        self.term(operand, if needs_whole { whole } else { Some(first) })
     }
 
     fn operands_differ(&mut self, operator: &'static str, left: &Term, right: &Term) -> Term {
@@ -135,4 +164,9 @@ impl<'s> Checker<'_, 's> {
         let [then, otherwise] = [then, otherwise].map(|arm| Box::new(self.convert(arm, ty)));
         Term::value(self.types.untagged(ty), ExprKind::Choose { condition, then, otherwise }, span)
     }
+}
+
+/// The operand that is not made of literals is typed first, and is the context of the other.
+fn right_leads([left, right]: [&ast::Expr; 2]) -> bool {
+    left.flexible.is_some() && right.flexible.is_none()
 }

@@ -1,12 +1,13 @@
 //! A routine in real registers. Until the last pass, an operand may still be a constant.
 
+use super::frequency::Flow;
 use super::registers::Registers;
-use crate::flow::{Block, Graph, Loops};
-use crate::mir::{Convention, RoutineId, Slot, Symbol, Trap};
+use crate::flow::{Block, table};
+use crate::mir::{Convention, RoutineId, Slot, SlotData, Symbol, Trap};
 use crate::origin::Origin;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
-use quinix_asm::tables::Unwind;
-use quinix_asm::{Opcode, Reg, Role};
+use quinix_asm::tables::{Check, Found, Unwind};
+use quinix_asm::{Opcode, Reg};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Constant {
@@ -26,11 +27,10 @@ pub enum Constant {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Source {
+    Unused,
     Register(Reg),
     Constant(Constant),
 }
-
-pub const UNUSED: Source = Source::Register(Reg::R0);
 
 impl From<Reg> for Source {
     fn from(register: Reg) -> Self {
@@ -63,12 +63,14 @@ pub struct Transfer {
     pub is_recursive: bool,
 }
 
-#[derive(Clone, Copy)]
 pub struct Step {
     pub opcode: Opcode,
-    /// Fields d, a and b.
-    pub fields: [Source; 3],
-    pub transfer: Option<Transfer>,
+    pub destination: Option<Reg>,
+    /// The fields that are read, in the order of the instruction.
+    pub sources: [Source; 2],
+    pub transfer: Option<Box<Transfer>>,
+    /// What a trace reports if the step jumps to the code of a failed check.
+    pub check: Option<Box<Check>>,
     pub origin: Option<Origin>,
     /// None if it is as at the next step.
     pub unwind: Option<Unwind>,
@@ -77,74 +79,70 @@ pub struct Step {
 impl Step {
     pub fn new(
         opcode: Opcode,
-        d: impl Into<Source>,
-        a: impl Into<Source>,
-        b: impl Into<Source>,
+        destination: Option<Reg>,
+        sources: [Source; 2],
         origin: Option<Origin>,
     ) -> Self {
-        Self {
-            opcode,
-            fields: [d.into(), a.into(), b.into()],
-            transfer: None,
-            origin,
-            unwind: None,
-        }
+        Self { opcode, destination, sources, transfer: None, check: None, origin, unwind: None }
     }
 
-    /// The fields that are read.
-    pub fn sources(&self) -> impl Iterator<Item = Source> + use<> {
-        self.fields
-            .into_iter()
-            .zip(self.opcode.roles())
-            .filter(|it| it.1 == Role::Use)
-            .map(|it| it.0)
+    pub fn copy(to: Reg, from: impl Into<Source>, origin: Option<Origin>) -> Self {
+        Self::new(Opcode::Mov, Some(to), [from.into(), Source::Unused], origin)
     }
 
-    pub fn sources_mut(&mut self) -> impl Iterator<Item = &mut Source> {
-        self.fields
-            .iter_mut()
-            .zip(self.opcode.roles())
-            .filter(|it| it.1 == Role::Use)
-            .map(|it| it.0)
+    pub fn load(to: Reg, address: impl Into<Source>, origin: Option<Origin>) -> Self {
+        Self::new(Opcode::Load, Some(to), [address.into(), Source::Unused], origin)
     }
 
-    pub fn constants(&self) -> impl Iterator<Item = Constant> + use<> {
-        self.sources()
-            .filter_map(|source| if let Source::Constant(it) = source { Some(it) } else { None })
+    pub fn store(
+        address: impl Into<Source>,
+        value: impl Into<Source>,
+        origin: Option<Origin>,
+    ) -> Self {
+        Self::new(Opcode::Store, None, [address.into(), value.into()], origin)
+    }
+
+    /// Adds to the stack pointer, or subtracts from it.
+    pub fn move_stack(opcode: Opcode, words: u32, origin: Option<Origin>) -> Self {
+        Self::new(opcode, Some(Reg::SP), [Reg::SP.into(), Constant::Number(words).into()], origin)
+    }
+
+    pub fn constants(&self) -> impl Iterator<Item = Constant> + use<'_> {
+        self.sources
+            .iter()
+            .filter_map(|source| if let Source::Constant(it) = source { Some(*it) } else { None })
     }
 
     pub fn is_local_jump(&self) -> bool {
         self.opcode == Opcode::Jmp && self.transfer.is_none()
     }
 
-    pub fn destination(&self) -> Option<Reg> {
-        match (self.opcode.roles()[0], self.fields[0]) {
-            (Role::Def, Source::Register(register)) => Some(register),
-            _ => None,
-        }
-    }
-
-    /// The registers that the fields read, by the field's index.
-    pub fn read_fields(&self) -> impl Iterator<Item = (usize, Reg)> + use<> {
-        let fields = self.fields.into_iter().zip(self.opcode.roles()).enumerate();
-        fields.filter_map(|(index, field)| {
-            if let (Source::Register(it), Role::Use) = field { Some((index, it)) } else { None }
-        })
-    }
-
     pub fn reads(&self) -> Registers {
-        self.read_fields().map(|it| it.1).collect::<Registers>()
-            | self.transfer.unwrap_or_default().arguments
+        let read = |source| {
+            if let Source::Register(it) = source { Registers::only(it) } else { Registers::NONE }
+        };
+        let mut reads = read(self.sources[0]) | read(self.sources[1]);
+        if let Some(transfer) = &self.transfer {
+            reads = reads | transfer.arguments;
+        }
+        for &found in self.check.iter().flat_map(|check| &check.operands) {
+            if let Found::Register(number) = found {
+                reads = reads | Registers::only(Reg(number));
+            }
+        }
+        reads
     }
 
     /// The registers that get a new value that may be used.
     pub fn defines(&self) -> Registers {
-        self.destination().into_iter().collect::<Registers>()
-            | self.transfer.unwrap_or_default().results
+        match &self.transfer {
+            Some(transfer) => transfer.results,
+            None => self.destination.map_or(Registers::NONE, Registers::only),
+        }
     }
 
     pub fn changes(&self) -> Registers {
-        self.defines() | self.transfer.unwrap_or_default().clobbers
+        self.defines() | self.transfer.as_ref().map_or(Registers::NONE, |it| it.clobbers)
     }
 }
 
@@ -177,7 +175,6 @@ impl End {
     }
 }
 
-#[derive(Clone)]
 pub struct Part {
     pub steps: Vec<Step>,
     /// After layout, the jumps that it needs are among the steps.
@@ -190,7 +187,9 @@ pub struct Code {
     pub id: RoutineId,
     pub convention: Convention,
     pub blocks: PrimaryMap<Block, Part>,
-    pub slots: PrimaryMap<Slot, u32>,
+    /// Must be found again whenever the end of a block changes.
+    pub flow: Flow,
+    pub slots: PrimaryMap<Slot, SlotData>,
     pub outgoing_words: u32,
     /// How far the incoming arguments lie above the stack pointer, where the frame is open.
     pub frame_words: u32,
@@ -201,6 +200,8 @@ pub struct Code {
     pub preserved: Registers,
     /// Loaded on entry from outside a recursion, and intact throughout it.
     pub pinned: Vec<(Constant, Reg)>,
+    /// Calls from within the recursion enter past the loads of `pinned`.
+    pub has_inner_entry: bool,
     /// The reachable blocks, once they are laid out.
     pub order: Vec<Block>,
 }
@@ -212,10 +213,6 @@ pub struct Sets {
 }
 
 impl Code {
-    pub fn graph(&self) -> Graph {
-        Graph::new(self.blocks.len(), |block| self.blocks[block].end.targets().iter().copied())
-    }
-
     pub fn steps(&self) -> impl Iterator<Item = &Step> {
         self.blocks.values().flat_map(|part| &part.steps)
     }
@@ -235,98 +232,37 @@ impl Code {
     }
 
     /// The block that leads into a loop and nowhere else, if it has one.
-    pub fn preheader(&self, graph: &Graph, header: Block) -> Option<Block> {
-        Some(graph.dominator(header))
+    pub fn preheader(&self, header: Block) -> Option<Block> {
+        Some(self.flow.graph.dominator(header))
             .filter(|&block| matches!(self.blocks[block].end, End::Jump(it) if it == header))
     }
 
     /// The registers whose value is still wanted.
-    pub fn liveness(&self, graph: &Graph) -> Sets {
-        self.solve_backward(graph, |block, live| {
-            self.blocks[block]
-                .steps
-                .iter()
-                .rev()
-                .fold(live, |live, step| (live - step.defines()) | step.reads())
-        })
-    }
-
-    /// Drops the steps that `may_go`, if nothing reads what they write.
-    pub fn drop_unread(&mut self, graph: &Graph, may_go: impl Fn(&Step) -> bool) {
-        let live = self.liveness(graph);
+    pub fn liveness(&self) -> Sets {
+        let graph = &self.flow.graph;
+        let mut live = Sets { at_start: table(graph.len()), at_end: table(graph.len()) };
+        let mut defined: SecondaryMap<Block, Registers> = table(graph.len());
         for &block in graph.order() {
-            let (steps, mut wanted) = (&mut self.blocks[block].steps, live.at_end[block]);
-            steps.reverse();
-            steps.retain(|step| {
-                let stays = step.defines() & wanted != Registers::NONE || !may_go(step);
-                if stays {
-                    wanted = (wanted - step.defines()) | step.reads();
+            let part = &self.blocks[block];
+            live.at_end[block] = part.end.reads();
+            let (mut wanted, mut all_defined) = (part.end.reads(), Registers::NONE);
+            for step in part.steps.iter().rev() {
+                wanted = (wanted - step.defines()) | step.reads();
+                all_defined = all_defined | step.defines();
+            }
+            (live.at_start[block], defined[block]) = (wanted, all_defined);
+        }
+        // A block comes back only when its set has grown, which it can do once for each register.
+        let mut queue = graph.order().to_vec();
+        while let Some(block) = queue.pop() {
+            for &from in graph.predecessors(block) {
+                live.at_end[from] = live.at_end[from] | live.at_start[block];
+                let wanted = live.at_start[from] | (live.at_end[from] - defined[from]);
+                if std::mem::replace(&mut live.at_start[from], wanted) != wanted {
+                    queue.push(from);
                 }
-                stays
-            });
-            steps.reverse();
-        }
-    }
-
-    /// `transfer` turns the set at a block's end into the one at its start.
-    pub fn solve_backward(
-        &self,
-        graph: &Graph,
-        transfer: impl Fn(Block, Registers) -> Registers,
-    ) -> Sets {
-        let (mut at_start, mut at_end) =
-            (SecondaryMap::<Block, Registers>::new(), SecondaryMap::new());
-        let mut changed = true;
-        while std::mem::take(&mut changed) {
-            for &block in graph.order().iter().rev() {
-                let end = self.blocks[block].end;
-                at_end[block] =
-                    end.targets().iter().fold(end.reads(), |set, &next| set | at_start[next]);
-                let set = transfer(block, at_end[block]);
-                changed |= std::mem::replace(&mut at_start[block], set) != set
-                    && graph.is_loop_header(block);
             }
         }
-        Sets { at_start, at_end }
-    }
-
-    /// A guess at how often each block runs in one call.
-    pub fn frequencies(&self, graph: &Graph, loops: &Loops) -> SecondaryMap<Block, f32> {
-        const PASSES: f32 = 8.0;
-        let mut frequencies = SecondaryMap::new();
-        frequencies[Block::ENTRY] = 1.0f32;
-        for &block in &graph.order()[1..] {
-            let forward =
-                graph.predecessors(block).iter().filter(|&&from| !graph.dominates(block, from));
-            let arriving: f32 =
-                forward.map(|&from| frequencies[from] * self.likelihood(loops, from, block)).sum();
-            // However many ways lead out of a loop, it is left only as often as it is entered.
-            let mut above = graph.dominator(block);
-            while loops.innermost(above).is_some_and(|inner| !loops.contains(inner, block)) {
-                above = graph.dominator(
-                    loops.around(above).next().map_or(above, |inner| loops.all[inner].header),
-                );
-            }
-            let arriving = arriving.min(frequencies[above]).max(1e-6);
-            frequencies[block] =
-                (if graph.is_loop_header(block) { arriving * PASSES } else { arriving }).min(1e20);
-        }
-        frequencies
-    }
-
-    pub fn likelihood(&self, loops: &Loops, from: Block, to: Block) -> f32 {
-        let End::Branch(_, targets) = self.blocks[from].end else { return 1.0 };
-        let odds = |target: Block| match loops.innermost(from) {
-            _ if self.blocks[target].cold => 0.001,
-            Some(inner) if !loops.contains(inner, target) => 0.14,
-            // Most loops are entered.
-            _ if matches!(self.blocks[target].end, End::Jump(next)
-                if loops.innermost(next).is_some_and(|id| !loops.contains(id, target))) =>
-            {
-                4.0
-            }
-            _ => 1.0,
-        };
-        odds(to) / (odds(targets[0]) + odds(targets[1]))
+        live
     }
 }

@@ -1,9 +1,10 @@
 //! Gives the most used constants and branch targets registers of their own: for the length of a
 //! loop, or of a whole recursion.
 
-use super::code::{Code, Constant, Source, Step, UNUSED};
+use super::code::{Code, Constant, Source, Step};
+use super::frequency::Flow;
 use super::registers::Registers;
-use crate::flow::{Block, Graph, LoopId, Loops};
+use crate::flow::{Block, HIGHEST_OPTIMISED, LoopId};
 use crate::mir::{Convention, RoutineId, Symbol};
 use cranelift_entity::SecondaryMap;
 use quinix_asm::{Opcode, Reg};
@@ -24,9 +25,12 @@ fn is_in_frame(constant: Constant) -> bool {
 }
 
 /// The constants that a register would save the step from loading. A move is such a load already.
-fn costly_constants(step: &Step) -> impl Iterator<Item = Constant> + use<> {
-    let is_move = step.opcode == Opcode::Mov;
-    step.constants().filter(move |&constant| !is_move || is_in_frame(constant))
+fn costly_constants(step: &Step) -> impl Iterator<Item = Constant> {
+    step.constants().filter(|&constant| is_costly(step.opcode, constant))
+}
+
+fn is_costly(opcode: Opcode, constant: Constant) -> bool {
+    opcode != Opcode::Mov || is_in_frame(constant)
 }
 
 fn most_costly_first(costs: impl IntoIterator<Item = (Constant, f32)>) -> Vec<(Constant, f32)> {
@@ -37,11 +41,12 @@ fn most_costly_first(costs: impl IntoIterator<Item = (Constant, f32)>) -> Vec<(C
 
 fn replace<'a>(steps: impl Iterator<Item = &'a mut Step>, held: &[(Constant, Reg)]) {
     for step in steps {
-        for constant in costly_constants(step) {
-            if let Some(&(_, register)) = held.iter().find(|it| it.0 == constant) {
-                step.sources_mut()
-                    .filter(|it| **it == Source::Constant(constant))
-                    .for_each(|it| *it = register.into());
+        for source in &mut step.sources {
+            if let Source::Constant(constant) = *source
+                && let Some(&(_, register)) = held.iter().find(|it| it.0 == constant)
+                && is_costly(step.opcode, constant)
+            {
+                *source = register.into();
             }
         }
     }
@@ -57,15 +62,14 @@ pub fn pin(group: &mut [Code], free: Registers) -> Registers {
     let mut costs = Costs::new();
     for code in &mut *group {
         for step in code.steps_mut().filter(|step| step.transfer.is_some()) {
-            if let Source::Constant(Constant::Address(Symbol::Routine(callee), 0)) = step.fields[1]
+            if let Source::Constant(Constant::Address(Symbol::Routine(callee), 0)) = step.sources[0]
                 && members.contains(&callee)
             {
-                step.fields[1] = Constant::Block(callee, Block::ENTRY).into();
+                step.sources[0] = Constant::Block(callee, Block::ENTRY).into();
             }
         }
-        let graph = code.graph();
-        let frequencies = code.frequencies(&graph, &Loops::new(&graph));
-        for &block in graph.order() {
+        code.has_inner_entry = true;
+        for &block in code.flow.graph.order() {
             let constants = code.blocks[block].steps.iter().flat_map(costly_constants);
             for constant in constants {
                 // A frame address changes with each call, but its offset does not.
@@ -74,7 +78,7 @@ pub fn pin(group: &mut [Code], free: Registers) -> Registers {
                 } else {
                     (constant, 1.0)
                 };
-                *costs.entry(constant).or_default() += share * frequencies[block];
+                *costs.entry(constant).or_default() += share * code.flow.frequencies[block];
             }
         }
     }
@@ -105,16 +109,16 @@ struct Need {
 /// Loads constants before loops. Uses registers of `spare`, and returns those. The `changed` ones
 /// cost nothing more to use.
 pub fn hoist(code: &mut Code, spare: Registers, changed: Registers) -> Registers {
-    let graph = code.graph();
-    let loops = Loops::new(&graph);
-    if loops.all.is_empty() {
+    if code.flow.loops.all.is_empty() {
         return Registers::NONE;
     }
-    let mut needs = survey(code, &graph, &loops, spare);
+    let mut needs = survey(code, spare);
     let mut used = Registers::NONE;
     // Outer loops choose first, but leave the inner ones what they need.
-    for (id, found) in loops.all.iter().rev() {
-        let Some(preheader) = code.preheader(&graph, found.header) else { continue };
+    for (id, found) in
+        code.flow.loops.all.iter().rev().filter(|(_, it)| it.height <= HIGHEST_OPTIMISED)
+    {
+        let Some(preheader) = code.preheader(found.header) else { continue };
         let need = std::mem::take(&mut needs[id]);
         let mut held: Vec<(Constant, Reg)> = Vec::new();
         let mut free = need.free - need.reserved;
@@ -131,15 +135,17 @@ pub fn hoist(code: &mut Code, spare: Registers, changed: Registers) -> Registers
             (free, used) = (free - Registers::only(register), used | Registers::only(register));
             provide(&mut needs, &need.inner, constant, register);
         }
-        for &block in &found.blocks {
+        if held.is_empty() {
+            continue;
+        }
+        for &block in code.flow.loops.blocks(id) {
             replace(code.blocks[block].steps.iter_mut(), &held);
         }
         let part = &mut code.blocks[preheader];
         let before_jump =
             part.steps.len() - usize::from(part.steps.last().is_some_and(Step::is_local_jump));
-        let loads = held.iter().map(|&(constant, register)| {
-            Step::new(Opcode::Mov, register, constant, UNUSED, part.origin)
-        });
+        let loads =
+            held.iter().map(|&(constant, register)| Step::copy(register, constant, part.origin));
         part.steps.splice(before_jump..before_jump, loads.collect::<Vec<_>>());
     }
     used
@@ -161,23 +167,19 @@ fn provide(
     }
 }
 
-fn survey(
-    code: &Code,
-    graph: &Graph,
-    loops: &Loops,
-    spare: Registers,
-) -> SecondaryMap<LoopId, Need> {
-    let (frequencies, live) = (code.frequencies(graph, loops), code.liveness(graph));
+fn survey(code: &Code, spare: Registers) -> SecondaryMap<LoopId, Need> {
+    let Flow { graph, loops, frequencies } = &code.flow;
+    let live = code.liveness();
     let mut needs = SecondaryMap::with_default(Need { free: spare, ..Need::default() });
-    for (id, found) in &loops.all {
+    for (id, found) in loops.all.iter().filter(|(_, it)| it.height <= HIGHEST_OPTIMISED) {
         let mut need = std::mem::take(&mut needs[id]);
         need.entries = frequencies[graph.dominator(found.header)];
         need.free = need.free - live.at_start[found.header];
         let mut own = Costs::new();
-        for &block in found.blocks.iter().filter(|&&block| loops.innermost(block) == Some(id)) {
+        for &block in loops.blocks(id).iter().filter(|&&block| loops.innermost(block) == Some(id)) {
             for step in &code.blocks[block].steps {
                 // A deeper call may give any spare register to a loop of its own.
-                let recurses = step.transfer.is_some_and(|it| it.is_recursive);
+                let recurses = step.transfer.as_ref().is_some_and(|it| it.is_recursive);
                 need.free = if recurses {
                     Registers::NONE
                 } else {

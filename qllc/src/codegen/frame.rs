@@ -4,9 +4,9 @@
 //! It is opened only on the paths that use it. Nothing lies below the stack pointer at any time,
 //! since an interrupt handler may build its own frame there.
 
-use super::code::{Code, Constant, End, Source, Step, UNUSED};
+use super::code::{Code, Constant, End, Source, Step};
 use super::registers::Registers;
-use crate::flow::Block;
+use crate::flow::{Block, table};
 use crate::mir::Symbol;
 use cranelift_entity::SecondaryMap;
 use quinix_asm::tables::{Kept, Unwind};
@@ -32,16 +32,21 @@ fn part_of(constant: Constant) -> Option<((u8, Constant), u32)> {
 
 /// Lays the frame out, and opens and closes it.
 pub fn place(code: &mut Code) {
+    let mut starts: BTreeMap<_, u32> = BTreeMap::new();
+    for (part, _) in code.steps().flat_map(Step::constants).filter_map(part_of) {
+        starts.insert(part, 0);
+    }
+    if starts.is_empty() {
+        return;
+    }
     let framed = framed_blocks(code);
-    let mut starts: BTreeMap<_, u32> =
-        code.steps().flat_map(Step::constants).filter_map(part_of).map(|it| (it.0, 0)).collect();
     let mut words = 0u32;
     for ((_, part), start) in &mut starts {
         *start = words;
         words = words.wrapping_add(match *part {
             Constant::Address(Symbol::Slot(slot), _) => {
                 code.slot_offsets[slot] = Some(words);
-                code.slots[slot]
+                code.slots[slot].words
             }
             Constant::ReturnAddress => {
                 code.return_slot = Some(words);
@@ -51,7 +56,7 @@ pub fn place(code: &mut Code) {
             _ => 1,
         });
     }
-    for source in code.steps_mut().flat_map(Step::sources_mut) {
+    for source in code.steps_mut().flat_map(|step| &mut step.sources) {
         if let Source::Constant(constant) = *source
             && let Some((part, offset)) = part_of(constant)
         {
@@ -66,14 +71,14 @@ pub fn place(code: &mut Code) {
 
 /// The blocks that use the frame, and all that follow them.
 fn framed_blocks(code: &Code) -> SecondaryMap<Block, bool> {
-    let graph = code.graph();
+    let graph = &code.flow.graph;
     let uses_frame = |it: Constant| {
         part_of(it).is_some() || matches!(it, Constant::Address(Symbol::Incoming, _))
     };
     let mut queue: Vec<Block> = graph.order().to_vec();
     queue
         .retain(|&block| code.blocks[block].steps.iter().flat_map(Step::constants).any(uses_frame));
-    let mut framed = SecondaryMap::new();
+    let mut framed = table(graph.len());
     while let Some(block) = queue.pop() {
         if !std::mem::replace(&mut framed[block], true) {
             queue.extend(code.blocks[block].end.targets());
@@ -83,11 +88,10 @@ fn framed_blocks(code: &Code) -> SecondaryMap<Block, bool> {
 }
 
 fn open_and_close(code: &mut Code, framed: &SecondaryMap<Block, bool>) {
-    let graph = code.graph();
-    let size = Constant::Number(code.frame_words);
+    let graph = &code.flow.graph;
     for &block in graph.order() {
         let part = &mut code.blocks[block];
-        let adjust = |opcode| Step::new(opcode, Reg::SP, Reg::SP, size, part.origin);
+        let adjust = |opcode| Step::move_stack(opcode, code.frame_words, part.origin);
         // A block with several predecessors is reached only by jumps.
         let opens_at_start = match graph.predecessors(block) {
             [] => framed[block],
@@ -125,8 +129,8 @@ pub fn preserve(code: &mut Code, registers: Registers) {
     let entry = &mut code.blocks[Block::ENTRY];
     let origin = entry.steps.first().map_or(entry.origin, |step| step.origin);
     let push = |&(it, depth): &(Reg, u32)| {
-        let lower = Step::new(Opcode::Sub, Reg::SP, Reg::SP, Reg::ONE, origin);
-        let store = Step::new(Opcode::Store, Reg::SP, it, UNUSED, origin);
+        let lower = Step::move_stack(Opcode::Sub, 1, origin);
+        let store = Step::store(Reg::SP, it, origin);
         [(lower, depth - 1), (store, depth)]
             .map(|(step, depth)| Step { unwind: unwind(depth, Reg::R0), ..step })
     };
@@ -134,8 +138,8 @@ pub fn preserve(code: &mut Code, registers: Registers) {
     for part in code.blocks.values_mut().filter(|part| matches!(part.end, End::Leave)) {
         let origin = part.origin;
         let pop = |&(it, depth): &(Reg, u32)| {
-            let load = Step::new(Opcode::Load, it, Reg::SP, UNUSED, origin);
-            let raise = Step::new(Opcode::Add, Reg::SP, Reg::SP, Reg::ONE, origin);
+            let load = Step::load(it, Reg::SP, origin);
+            let raise = Step::move_stack(Opcode::Add, 1, origin);
             [load, raise].map(|step| Step { unwind: unwind(depth, Reg(1)), ..step })
         };
         let last = part.steps.len() - 1;

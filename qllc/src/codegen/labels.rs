@@ -13,6 +13,8 @@ pub struct Labels<'a> {
     prefix: &'a str,
     /// Without the `$`.
     stems: PrimaryMap<RoutineId, String>,
+    routines: PrimaryMap<RoutineId, Label>,
+    traps: [Label; 3],
 }
 
 impl<'a> Labels<'a> {
@@ -25,30 +27,36 @@ impl<'a> Labels<'a> {
                 earlier => format!("{prefix}::{name}$copy{earlier}"),
             }
         });
-        Self { module, prefix, stems: stems.collect() }
+        let stems: PrimaryMap<RoutineId, String> = stems.collect();
+        let routines = module.routines.iter().map(|(id, routine)| match routine.is_public {
+            true => {
+                ["global::", &module.program.functions[&routine.form.function].name].concat().into()
+            }
+            false => [&stems[id], "$"].concat().into(),
+        });
+        let traps =
+            ["Null", "Bounds", "Capacity"].map(|name| format!("{prefix}::trap${name}$").into());
+        Self { module, prefix, routines: routines.collect(), stems, traps }
     }
 
     pub fn routine(&self, id: RoutineId) -> Label {
-        let routine = &self.module.routines[id];
-        match routine.is_public {
-            true => {
-                format!("global::{}", self.module.program.functions[&routine.form.function].name)
-                    .into()
-            }
-            false => format!("{}$", self.stems[id]).into(),
-        }
+        self.routines[id].clone()
     }
 
     pub fn block(&self, id: RoutineId, block: Block) -> Label {
-        format!("{}${}$", self.stems[id], block.as_u32()).into()
+        self.numbered(id, "$", block.as_u32())
     }
 
-    pub fn after_call(&self, id: RoutineId, call: usize) -> Label {
-        format!("{}$back{call}$", self.stems[id]).into()
+    pub fn after_call(&self, id: RoutineId, call: u32) -> Label {
+        self.numbered(id, "$back", call)
+    }
+
+    fn numbered(&self, id: RoutineId, kind: &str, number: u32) -> Label {
+        [&self.stems[id], kind, itoa::Buffer::new().format(number), "$"].concat().into()
     }
 
     pub fn trap(&self, trap: Trap) -> Label {
-        format!("{}::trap${trap:?}$", self.prefix).into()
+        self.traps[trap as usize].clone()
     }
 
     /// The word at `offset` in a global or a literal.

@@ -1,68 +1,112 @@
 //! Loads each remaining constant into a scratch register, where it stays for later steps to use
-//! until the register is needed again.
+//! until the register is needed again. The constant that makes way is the one whose next use is
+//! furthest off, as in Belady's rule.
 //!
 //! Afterwards the only constants are the operands of `constant`, and none is a frame address.
 
-use super::code::{Code, Constant, Source, Step, UNUSED};
+use super::code::{Code, Constant, Source, Step};
 use super::registers::Registers;
-use crate::flow::Block;
+use crate::flow::{Block, table};
 use crate::mir::Symbol;
 use crate::origin::Origin;
 use cranelift_entity::SecondaryMap;
 use quinix_asm::{Opcode, Reg};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
-/// The scratch registers and what they hold. The first is the next to be reused.
-type Cache = Vec<(Reg, Option<Constant>)>;
+/// The uses of constants are numbered in the order in which they are met.
+type Use = u32;
+const NEVER: Use = Use::MAX;
 
-fn empty_cache() -> Cache {
-    Registers::SCRATCH.iter().map(|register| (register, None)).collect()
+#[derive(Clone, Copy)]
+struct Entry {
+    constant: Constant,
+    /// A use of the constant. It may lie behind, on another path.
+    wanted_at: Use,
+}
+
+/// What each scratch register holds, from the highest down.
+type Cache = [Option<Entry>; Registers::SCRATCH.len()];
+
+fn register(index: usize) -> Reg {
+    Reg(Registers::HIGHEST_SCRATCH.0 - index as u8)
 }
 
 pub fn constants(code: &mut Code) {
-    let frame_words = code.frame_words;
-    let mut uses: FxHashMap<Constant, u32> = FxHashMap::default();
-    for source in code.steps_mut().flat_map(Step::sources_mut) {
-        if let Source::Constant(Constant::Address(Symbol::Incoming, offset)) = *source {
-            *source = Constant::Frame(offset.wrapping_add(frame_words)).into();
-        }
-        if let Source::Constant(constant) = *source {
-            *uses.entry(constant).or_default() += 1;
-        }
-    }
-    let graph = code.graph();
-    let mut at_end: SecondaryMap<Block, Option<Cache>> = SecondaryMap::new();
+    let (next_uses, changed) = survey(code);
+    let spare_temporaries = Registers::TEMPORARIES.iter().all(|&it| !changed.contains(it));
+    let mut loader = Loader {
+        cache: Cache::default(),
+        size: Registers::SCRATCH.len()
+            - if spare_temporaries { 0 } else { Registers::TEMPORARIES.len() },
+        next_uses,
+        now: 0,
+        pinned: &code.pinned,
+        steps: Vec::new(),
+        origin: None,
+    };
+    let graph = &code.flow.graph;
+    let mut at_end: SecondaryMap<Block, Cache> = table(graph.len());
     for &block in graph.order() {
-        let inherited =
-            if let &[from] = graph.predecessors(block) { at_end[from].clone() } else { None };
-        let mut loader = Loader {
-            cache: inherited.unwrap_or_else(empty_cache),
-            uses: &uses,
-            pinned: &code.pinned,
-            steps: Vec::new(),
-            origin: None,
-        };
-        let mut before_last = loader.cache.clone();
+        // A latch has not been seen yet, and so offers nothing.
+        let offered = graph.predecessors(block).iter().map(|&from| at_end[from]);
+        loader.cache = offered.reduce(common).unwrap_or_default();
         let part = &mut code.blocks[block];
-        for step in std::mem::take(&mut part.steps) {
-            before_last.clone_from(&loader.cache);
+        let loads = part.steps.iter().map(|step| step.constants().count()).sum::<usize>();
+        if loads == 0
+            && part.steps.iter().all(|it| it.transfer.is_none() && it.destination != Some(Reg::SP))
+        {
+            at_end[block] = loader.cache;
+            continue;
+        }
+        loader.steps.reserve_exact(part.steps.len() + loads);
+        let mut at_branch = None;
+        for step in part.steps.drain(..) {
+            // A branch before a final jump leaves without that jump's target having been loaded.
+            at_branch = step.is_local_jump().then_some(loader.cache);
             loader.step(step);
         }
-        // A branch before a final jump leaves without that jump's target having been loaded.
-        if loader.steps.last().is_some_and(Step::is_local_jump) {
-            loader
-                .cache
-                .iter_mut()
-                .filter(|entry| !before_last.contains(entry))
-                .for_each(|entry| entry.1 = None);
-        }
-        (part.steps, at_end[block]) = (loader.steps, Some(loader.cache));
+        at_end[block] = at_branch.map_or(loader.cache, |it| common(it, loader.cache));
+        part.steps = std::mem::take(&mut loader.steps);
     }
+}
+
+/// For each use, the next use of the same constant; and the registers that steps write.
+fn survey(code: &mut Code) -> (Vec<Use>, Registers) {
+    let room = code.steps().count();
+    let (mut next_uses, mut written) = (Vec::with_capacity(room), Registers::NONE);
+    let mut last_uses = FxHashMap::with_capacity_and_hasher(room / 2, FxBuildHasher);
+    for &block in code.flow.graph.order() {
+        for step in &mut code.blocks[block].steps {
+            written = written | step.destination.into_iter().collect();
+            for source in &mut step.sources {
+                if let Source::Constant(Constant::Address(Symbol::Incoming, offset)) = *source {
+                    *source = Constant::Frame(offset.wrapping_add(code.frame_words)).into();
+                }
+            }
+            for constant in step.constants().filter(|_| step.opcode != Opcode::Mov) {
+                if let Some(last) = last_uses.insert(constant, next_uses.len()) {
+                    next_uses[last] = next_uses.len() as Use;
+                }
+                next_uses.push(NEVER);
+            }
+        }
+    }
+    (next_uses, written)
+}
+
+fn common(mut cache: Cache, other: Cache) -> Cache {
+    for (entry, other) in cache.iter_mut().zip(other) {
+        entry.take_if(|it| other.is_none_or(|other| other.constant != it.constant));
+    }
+    cache
 }
 
 struct Loader<'a> {
     cache: Cache,
-    uses: &'a FxHashMap<Constant, u32>,
+    /// How many of its registers may be used.
+    size: usize,
+    next_uses: Vec<Use>,
+    now: Use,
     pinned: &'a [(Constant, Reg)],
     steps: Vec<Step>,
     origin: Option<Origin>,
@@ -72,63 +116,77 @@ impl Loader<'_> {
     fn step(&mut self, mut step: Step) {
         self.origin = step.origin;
         if let (Opcode::Mov, Some(destination), Source::Constant(constant)) =
-            (step.opcode, step.destination(), step.fields[1])
+            (step.opcode, step.destination, step.sources[0])
         {
             return self.load(destination, constant);
         }
-        let constants: Vec<Constant> = step.constants().collect();
-        for source in step.sources_mut() {
+        let mut busy = None;
+        for source in &mut step.sources {
             if let Source::Constant(constant) = *source {
-                *source = self.find_or_load(constant).into();
+                let index = self.find_or_load(constant, busy);
+                (*source, busy) = (register(index).into(), Some(index));
             }
         }
-        // What will not be asked for again makes way first.
-        self.cache.sort_by_key(|entry| {
-            entry.1.is_some_and(|it| {
-                !constants.contains(&it) || self.uses[&it] > 1 || matches!(it, Constant::Frame(_))
-            })
-        });
         if step.transfer.is_some() {
-            self.cache = empty_cache();
-        } else if step.destination() == Some(Reg::SP) {
-            self.cache
-                .iter_mut()
-                .filter(|entry| matches!(entry.1, Some(Constant::Frame(_))))
-                .for_each(|entry| entry.1 = None);
+            self.cache = Cache::default();
+        } else if step.destination == Some(Reg::SP) {
+            for entry in &mut self.cache {
+                entry.take_if(|it| matches!(it.constant, Constant::Frame(_)));
+            }
         }
         self.steps.push(step);
     }
 
+    fn index_of(&self, constant: Constant) -> Option<usize> {
+        self.cache.iter().position(|entry| entry.is_some_and(|it| it.constant == constant))
+    }
+
     fn find(&self, constant: Constant) -> Option<Reg> {
+        let pinned = || self.pinned.iter().find(|entry| entry.0 == constant).map(|entry| entry.1);
         match constant.into() {
             Source::Register(register) => Some(register),
-            Source::Constant(_) => {
-                (self.cache.iter().find(|entry| entry.1 == Some(constant)).map(|entry| entry.0))
-                    .or_else(|| {
-                        self.pinned.iter().find(|entry| entry.0 == constant).map(|entry| entry.1)
-                    })
-            }
+            _ => self.index_of(constant).map(register).or_else(pinned),
         }
     }
 
-    fn find_or_load(&mut self, constant: Constant) -> Reg {
-        let found = self.cache.iter().position(|entry| entry.1 == Some(constant));
-        let register = self.cache[found.unwrap_or(0)].0;
-        if found.is_none() {
-            self.load(register, constant);
+    /// The entry at `busy` holds the step's other operand.
+    fn find_or_load(&mut self, constant: Constant, busy: Option<usize>) -> usize {
+        let index = self.index_of(constant).unwrap_or_else(|| {
+            let index = self.least_wanted(busy);
+            self.load(register(index), constant);
+            index
+        });
+        self.cache[index] = Some(Entry { constant, wanted_at: self.next_uses[self.now as usize] });
+        self.now += 1;
+        index
+    }
+
+    fn least_wanted(&mut self, busy: Option<usize>) -> usize {
+        let (mut least, mut furthest) = (0, 0);
+        for (index, entry) in self.cache[..self.size].iter_mut().enumerate() {
+            let wanted_at = entry.as_mut().map_or(NEVER, |entry| {
+                while entry.wanted_at < self.now {
+                    entry.wanted_at = self.next_uses[entry.wanted_at as usize];
+                }
+                entry.wanted_at
+            });
+            match wanted_at {
+                _ if busy == Some(index) => {}
+                NEVER => return index,
+                _ if wanted_at >= furthest => (least, furthest) = (index, wanted_at),
+                _ => {}
+            }
         }
-        self.cache.remove(found.unwrap_or(0));
-        self.cache.push((register, Some(constant)));
-        register
+        least
     }
 
     fn load(&mut self, register: Reg, constant: Constant) {
         let Constant::Frame(offset) = constant else {
+            let sources = [Source::Constant(constant), Source::Unused];
             return self.steps.push(Step::new(
                 Opcode::Constant,
-                register,
-                constant,
-                UNUSED,
+                Some(register),
+                sources,
                 self.origin,
             ));
         };
@@ -141,6 +199,6 @@ impl Loader<'_> {
             self.load(register, Constant::Number(offset));
             (Opcode::Add, Reg::SP, register)
         });
-        self.steps.push(Step::new(opcode, register, a, b, self.origin));
+        self.steps.push(Step::new(opcode, Some(register), [a.into(), b.into()], self.origin));
     }
 }

@@ -1,7 +1,7 @@
 //! From SSA form to machine code.
 //!
 //! Callees are compiled first, so a caller knows exactly which registers a call changes, and a
-//! private routine need save none. regalloc2 places only the values. Constants, frame addresses
+//! private routine need save none. The allocator places only the values. Constants, frame addresses
 //! and branch targets each cost a cycle to load, and get the registers that are left.
 
 mod allocate;
@@ -10,20 +10,23 @@ mod constants;
 mod data;
 mod emit;
 mod frame;
+mod frequency;
 mod labels;
 mod layout;
 mod materialise;
-mod recolour;
 mod registers;
 mod saves;
 mod tables;
+mod unit;
 mod unwind;
 
 use crate::lower::Module;
-use crate::mir::{Call, Convention, Function, Operand, RoutineId, Symbol};
-use crate::schedule::{self, Group};
+use crate::mir::{Call, Convention, Function, RoutineId};
+use crate::schedule::{self, Group, in_parallel};
 use code::Code;
 use cranelift_entity::EntityRef;
+use emit::Assembly;
+use labels::Labels;
 use quinix_asm::tables::Tables;
 use quinix_asm::{Reg, Unit};
 use registers::Registers;
@@ -54,10 +57,8 @@ impl CallGraph {
 }
 
 fn callee_node(call: &Call, any_value: usize) -> Option<usize> {
-    match call.callee {
-        Operand::Address(Symbol::Routine(id), 0) => Some(id.index()),
-        _ => (call.convention == Convention::Registers).then_some(any_value),
-    }
+    let through_value = (call.convention == Convention::Registers).then_some(any_value);
+    call.routine().map(RoutineId::index).or(through_value)
 }
 
 pub fn generate(
@@ -68,7 +69,8 @@ pub fn generate(
 ) -> (Unit, Tables) {
     let graph = CallGraph::new(module, &functions);
     let mut clobbers: Vec<Option<Registers>> = vec![None; graph.callees.len()];
-    let mut finished: Vec<Code> = Vec::new();
+    let labels = Labels::new(module, prefix);
+    let mut finished: Vec<Assembly> = Vec::new();
     for layer in graph.layers {
         let mut take =
             |&member: &usize| Some((RoutineId::new(member), functions.get_mut(member)?.take()?));
@@ -78,20 +80,28 @@ pub fn generate(
             .collect();
         let size =
             groups.iter().flat_map(|group| &group.1).map(|(_, function)| function.size()).sum();
-        let backend = Backend { module, clobbers: &clobbers, callees: &graph.callees, verify };
-        let done =
-            schedule::in_parallel(groups, size, |(group, members)| backend.compile(group, members));
+        let backend = Backend {
+            module,
+            labels: &labels,
+            clobbers: &clobbers,
+            callees: &graph.callees,
+            verify,
+        };
+        let done = in_parallel(groups, size, |(group, members)| backend.compile(group, members));
         for (group, (codes, changed)) in layer.iter().zip(done) {
-            group.members.iter().for_each(|&member| clobbers[member] = Some(changed));
+            for &member in &group.members {
+                clobbers[member] = Some(changed);
+            }
             finished.extend(codes);
         }
     }
     finished.sort_unstable_by_key(|code| code.id);
-    emit::unit(module, &finished, prefix)
+    unit::join(module, &labels, finished)
 }
 
 struct Backend<'a> {
     module: &'a Module<'a>,
+    labels: &'a Labels<'a>,
     /// By node, for the groups that are done.
     clobbers: &'a [Option<Registers>],
     callees: &'a [Vec<usize>],
@@ -112,22 +122,57 @@ impl Backend<'_> {
         &self,
         group: &Group,
         members: Vec<(RoutineId, Function)>,
-    ) -> (Vec<Code>, Registers) {
-        let optimise = self.module.optimise;
-        let mut codes: Vec<Code> = (members.into_iter())
-            .map(|(id, function)| {
-                let request = allocate::Request {
-                    clobbers: &|call| self.clobbers_of(call),
-                    optimise,
-                    has_callers: function.convention != Convention::Interrupt
-                        && !self.is_entered_once(id),
-                    verify: self.verify,
-                };
-                allocate::allocate(id, function, &request)
-            })
-            .collect();
-        codes.iter_mut().for_each(recolour::recolour);
+    ) -> (Vec<Assembly>, Registers) {
+        // A large recursion is spread over the cores as well.
+        let size = members.iter().map(|(_, function)| function.size()).sum();
+        let mut codes = in_parallel(members, size, |(id, function)| self.allocate(id, function));
+        let mut changed =
+            codes.iter().fold(self.changed_by_callees(group), |all, it| all | it.changed());
+        // A register that a recursion only reads is not saved around its calls, so must stay intact.
+        let read = codes
+            .iter()
+            .filter(|_| group.is_recursive)
+            .fold(Registers::NONE, |all, it| all | it.read());
+        let spare = Registers::ALLOCATABLE - (read - changed);
+        in_parallel(codes.iter_mut().collect(), size, |code| {
+            saves::around_calls(code, changed);
+            frame::place(code);
+            layout::arrange(code);
+            unwind::annotate(code);
+        });
 
+        let is_direct_recursion = group.is_recursive && codes.len() == group.members.len();
+        let may_pin = is_direct_recursion
+            && codes.iter().all(|code| code.convention == Convention::Registers);
+        let pinned =
+            if may_pin { constants::pin(&mut codes, spare - changed) } else { Registers::NONE };
+        if self.module.optimise {
+            let hoist = |code| constants::hoist(code, spare - pinned, changed);
+            let used = in_parallel(codes.iter_mut().collect(), size, hoist);
+            changed = used.into_iter().fold(changed, |all, used| all | used);
+        }
+        let finished = in_parallel(codes, size, |mut code| {
+            if self.must_preserve(code.id) {
+                frame::preserve(&mut code, changed - Registers::CALLER_SAVED);
+            }
+            materialise::constants(&mut code);
+            emit::routine(self.module, self.labels, &code)
+        });
+        (finished, changed | pinned)
+    }
+
+    fn allocate(&self, id: RoutineId, function: Function) -> Code {
+        let request = allocate::Request {
+            clobbers: &|call| self.clobbers_of(call),
+            optimise: self.module.optimise,
+            has_callers: function.convention != Convention::Interrupt && !self.is_entered_once(id),
+            verify: self.verify,
+        };
+        allocate::allocate(id, function, &request)
+    }
+
+    /// What the group's calls out of itself change, with the registers that any routine may.
+    fn changed_by_callees(&self, group: &Group) -> Registers {
         let is_private = |&&node: &&usize| {
             self.module
                 .routines
@@ -136,36 +181,9 @@ impl Backend<'_> {
         };
         let callees =
             group.members.iter().flat_map(|&member| &self.callees[member]).filter(is_private);
-        let by_callees = callees
+        callees
             .filter_map(|&node| self.clobbers[node])
-            .fold(Registers::SCRATCH | Registers::only(Reg::R0), |a, b| a | b);
-        let mut changed = codes.iter().fold(by_callees, |changed, code| changed | code.changed());
-        // A register that a recursion only reads is not saved around its calls, so must stay intact.
-        let read = codes.iter().fold(Registers::NONE, |read, code| read | code.read());
-        let spare = Registers::ALLOCATABLE
-            - if group.is_recursive { read - changed } else { Registers::NONE };
-
-        for code in &mut codes {
-            saves::around_calls(code, changed);
-            frame::place(code);
-            layout::arrange(code);
-            unwind::annotate(code);
-        }
-        let is_direct_recursion = group.is_recursive && codes.len() == group.members.len();
-        let may_pin = is_direct_recursion
-            && codes.iter().all(|code| code.convention == Convention::Registers);
-        let pinned =
-            if may_pin { constants::pin(&mut codes, spare - changed) } else { Registers::NONE };
-        for code in codes.iter_mut().filter(|_| optimise) {
-            changed = changed | constants::hoist(code, spare - pinned, changed);
-        }
-        for code in &mut codes {
-            if self.must_preserve(code.id) {
-                frame::preserve(code, changed - Registers::CALLER_SAVED);
-            }
-            materialise::constants(code);
-        }
-        (codes, changed | pinned)
+            .fold(Registers::SCRATCH | Registers::only(Reg::R0), |a, b| a | b)
     }
 
     fn must_preserve(&self, id: RoutineId) -> bool {

@@ -10,7 +10,10 @@ impl Registers {
     pub const NONE: Self = Self(0);
     pub const ALL: Self = Self(u64::MAX);
     /// For constants that have no register of their own. They hold nothing across a call.
-    pub const SCRATCH: Self = Self(0xF << 28);
+    pub const SCRATCH: Self = Self(0x3F << 26);
+    pub const HIGHEST_SCRATCH: Reg = Reg(31);
+    /// The scratch registers that spills and swaps go through, in a routine that has any.
+    pub const TEMPORARIES: [Reg; 2] = [Reg(26), Reg(27)];
     /// All but the scratch registers, the constant 1 and the stack pointer.
     pub const ALLOCATABLE: Self = Self((u64::MAX >> 2) & !Self::SCRATCH.0);
     /// Those that a call by the public convention may change.
@@ -24,7 +27,7 @@ impl Registers {
         self.0 >> register.0 & 1 == 1
     }
 
-    pub fn len(self) -> usize {
+    pub const fn len(self) -> usize {
         self.0.count_ones() as usize
     }
 

@@ -3,80 +3,90 @@
 //! Each register has one word there. A store is left out if the word already holds the value, and
 //! a load if the value will be saved again before anything reads it.
 
-use super::code::{Code, Constant, Step, UNUSED};
+use super::code::{Code, Constant, Source, Step};
+use super::frequency::Flow;
 use super::registers::Registers;
-use crate::flow::{Block, Graph, Loops};
+use crate::flow::{Block, HIGHEST_OPTIMISED, table};
 use crate::origin::Origin;
 use cranelift_entity::SecondaryMap;
 use quinix_asm::{Opcode, Reg};
 
 /// `recursion` is what a call into the routine's own group changes.
 pub fn around_calls(code: &mut Code, recursion: Registers) {
-    for transfer in
-        code.steps_mut().filter_map(|step| step.transfer.as_mut()).filter(|it| it.is_recursive)
-    {
-        transfer.clobbers = recursion;
+    let mut has_calls = false;
+    for transfer in code.steps_mut().filter_map(|step| step.transfer.as_mut()) {
+        has_calls |= transfer.returns;
+        if transfer.is_recursive {
+            transfer.clobbers = recursion;
+        }
     }
-    let graph = code.graph();
-    let live = code.liveness(&graph);
-    let mut saved: SecondaryMap<Block, Registers> = SecondaryMap::new();
-    for &block in graph.order() {
-        let mut wanted = live.at_end[block];
-        let mut reversed = Vec::new();
-        for step in std::mem::take(&mut code.blocks[block].steps).into_iter().rev() {
+    if !has_calls {
+        return;
+    }
+    let live = code.liveness();
+    let mut saved: SecondaryMap<Block, Registers> = table(code.blocks.len());
+    let mut calls: Vec<(usize, Registers)> = Vec::new();
+    for &block in code.flow.graph.order() {
+        let (steps, mut wanted) = (&mut code.blocks[block].steps, live.at_end[block]);
+        for (index, step) in steps.iter().enumerate().rev() {
             let across = (wanted & step.changes()) - step.defines();
-            reversed.extend(restores(across, step.origin).into_iter().rev());
-            reversed.push(step);
-            reversed.extend(saves(across, step.origin).into_iter().rev());
+            calls.extend((across != Registers::NONE).then_some((index, across)));
             saved[block] = saved[block] | across;
             wanted = (wanted - step.defines()) | step.reads();
         }
-        code.blocks[block].steps = reversed.into_iter().rev().collect();
+        if calls.is_empty() {
+            continue;
+        }
+        let room = steps.len() + calls.iter().map(|(_, across)| 2 * across.len()).sum::<usize>();
+        for (index, step) in
+            std::mem::replace(steps, Vec::with_capacity(room)).into_iter().enumerate()
+        {
+            let across =
+                calls.pop_if(|call| call.0 == index).map_or(Registers::NONE, |call| call.1);
+            let origin = step.origin;
+            steps.extend(saves(across, origin));
+            steps.push(step);
+            steps.extend(restores(across, origin));
+        }
     }
     if saved.values().any(|&it| it != Registers::NONE) {
-        move_out_of_loops(code, &graph, &saved, &live.at_start);
-        drop_repeated_saves(code, &graph);
-        code.drop_unread(&graph, |step| step.opcode == Opcode::Load && kept(step).is_some());
+        move_out_of_loops(code, &saved, &live.at_start);
+        drop_repeated_saves(code);
+        drop_unread_restores(code);
     }
 }
 
-fn saves(registers: Registers, origin: Option<Origin>) -> Vec<Step> {
-    registers
-        .iter()
-        .map(|it| Step::new(Opcode::Store, Constant::Saved(it), it, UNUSED, origin))
-        .collect()
+fn saves(registers: Registers, origin: Option<Origin>) -> impl Iterator<Item = Step> {
+    registers.iter().map(move |it| Step::store(Constant::Saved(it), it, origin))
 }
 
-fn restores(registers: Registers, origin: Option<Origin>) -> Vec<Step> {
-    registers
-        .iter()
-        .map(|it| Step::new(Opcode::Load, it, Constant::Saved(it), UNUSED, origin))
-        .collect()
+fn restores(registers: Registers, origin: Option<Origin>) -> impl Iterator<Item = Step> {
+    registers.iter().map(move |it| Step::load(it, Constant::Saved(it), origin))
 }
 
 /// The register that the step saves or restores.
 fn kept(step: &Step) -> Option<Reg> {
-    step.constants().find_map(|constant| {
-        if let Constant::Saved(register) = constant { Some(register) } else { None }
-    })
+    if let Source::Constant(Constant::Saved(register)) = step.sources[0] {
+        Some(register)
+    } else {
+        None
+    }
 }
 
 /// Saves before a loop what the loop never changes, and restores after it what it never reads.
 fn move_out_of_loops(
     code: &mut Code,
-    graph: &Graph,
     saved: &SecondaryMap<Block, Registers>,
     live: &SecondaryMap<Block, Registers>,
 ) {
-    let loops = Loops::new(graph);
-    let frequencies = code.frequencies(graph, &loops);
-    for (id, found) in &loops.all {
-        let Some(preheader) = code.preheader(graph, found.header) else { continue };
-        let calling = || found.blocks.iter().filter(|&&block| saved[block] != Registers::NONE);
+    let Flow { loops, frequencies, .. } = &code.flow;
+    for (id, found) in loops.all.iter().filter(|(_, it)| it.height <= HIGHEST_OPTIMISED) {
+        let Some(preheader) = code.preheader(found.header) else { continue };
+        let calling = || loops.blocks(id).iter().filter(|&&block| saved[block] != Registers::NONE);
         if calling().map(|&block| frequencies[block]).sum::<f32>() < frequencies[preheader] {
             continue;
         }
-        let parts = || found.blocks.iter().map(|&block| &code.blocks[block]);
+        let parts = || loops.blocks(id).iter().map(|&block| &code.blocks[block]);
         let steps = || parts().flat_map(|part| &part.steps).filter(|step| kept(step).is_none());
         let unchanged = steps()
             .fold(calling().fold(Registers::NONE, |set, &it| set | saved[it]), |set, it| {
@@ -96,33 +106,52 @@ fn move_out_of_loops(
     }
 }
 
-fn drop_repeated_saves(code: &mut Code, graph: &Graph) {
+fn drop_repeated_saves(code: &mut Code) {
+    let graph = &code.flow.graph;
     let after = |held: Registers, step: &Step| {
         kept(step).map_or(held - step.defines(), |it| held | Registers::only(it))
     };
-    let mut at_end: SecondaryMap<Block, Registers> = SecondaryMap::with_default(Registers::ALL);
-    let at_start = |block: Block, at_end: &SecondaryMap<Block, Registers>| {
-        graph
-            .predecessors(block)
-            .iter()
-            .map(|&from| at_end[from])
-            .reduce(|a, b| a & b)
-            .unwrap_or_default()
-    };
-    let mut changed = true;
-    while std::mem::take(&mut changed) {
-        for &block in graph.order() {
-            let held = code.blocks[block].steps.iter().fold(at_start(block, &at_end), after);
-            changed |= std::mem::replace(&mut at_end[block], held) != held;
+    // The registers whose word holds their value. A block comes back only when its set has shrunk.
+    let mut at_start: SecondaryMap<Block, Registers> = SecondaryMap::with_default(Registers::ALL);
+    at_start.resize(graph.len());
+    at_start[Block::ENTRY] = Registers::NONE;
+    let mut queue = vec![Block::ENTRY];
+    while let Some(block) = queue.pop() {
+        let at_end = code.blocks[block].steps.iter().fold(at_start[block], after);
+        for &next in code.blocks[block].end.targets() {
+            let held = at_start[next] & at_end;
+            if std::mem::replace(&mut at_start[next], held) != held {
+                queue.push(next);
+            }
         }
     }
     for &block in graph.order() {
-        let mut held = at_start(block, &at_end);
+        let mut held = at_start[block];
         code.blocks[block].steps.retain(|step| {
             let is_repeated =
                 step.opcode == Opcode::Store && kept(step).is_some_and(|it| held.contains(it));
             held = after(held, step);
             !is_repeated
         });
+    }
+}
+
+fn drop_unread_restores(code: &mut Code) {
+    let live = code.liveness();
+    for &block in code.flow.graph.order() {
+        let (steps, mut wanted) = (&mut code.blocks[block].steps, live.at_end[block]);
+        if !steps.iter().any(|step| kept(step).is_some()) {
+            continue;
+        }
+        steps.reverse();
+        steps.retain(|step| {
+            let is_unread =
+                step.opcode == Opcode::Load && kept(step).is_some_and(|it| !wanted.contains(it));
+            if !is_unread {
+                wanted = (wanted - step.defines()) | step.reads();
+            }
+            !is_unread
+        });
+        steps.reverse();
     }
 }

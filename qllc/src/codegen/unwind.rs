@@ -4,7 +4,7 @@
 //! use it. Where paths part, any one of them leads to a place that holds it.
 
 use super::code::{Code, Constant, End, Part, Source, Step};
-use crate::flow::Block;
+use crate::flow::{Block, table};
 use crate::mir::Convention;
 use cranelift_entity::SecondaryMap;
 use quinix_asm::tables::{Kept, Unwind};
@@ -12,8 +12,8 @@ use quinix_asm::{Opcode, Reg};
 
 /// Requires the frame to be laid out, and its addresses still to be constants.
 pub fn annotate(code: &mut Code) {
-    let graph = code.graph();
-    let mut at_end: SecondaryMap<Block, Option<Kept>> = SecondaryMap::new();
+    let graph = &code.flow.graph;
+    let mut at_end: SecondaryMap<Block, Option<Kept>> = table(graph.len());
     let mut queue = Vec::new();
     for &block in graph.order() {
         at_end[block] = on_leaving(&code.blocks[block], code.convention);
@@ -30,7 +30,7 @@ pub fn annotate(code: &mut Code) {
     }
 
     let in_endless_loop = code.return_slot.map_or(Kept::Nowhere, Kept::Frame);
-    let mut depths: SecondaryMap<Block, u32> = SecondaryMap::new();
+    let mut depths: SecondaryMap<Block, u32> = table(graph.len());
     for &block in graph.order() {
         let (part, mut depth) = (&mut code.blocks[block], depths[block]);
         let mut return_address = at_end[block].unwrap_or(in_endless_loop);
@@ -40,7 +40,7 @@ pub fn annotate(code: &mut Code) {
         }
         for step in &mut part.steps {
             step.unwind.iter_mut().for_each(|unwind| unwind.depth = depth);
-            if step.destination() == Some(Reg::SP) {
+            if step.destination == Some(Reg::SP) {
                 depth = if step.opcode == Opcode::Sub { code.frame_words } else { 0 };
             }
         }
@@ -51,8 +51,8 @@ pub fn annotate(code: &mut Code) {
 /// Where the return address is, if the block ends by using it or by passing it on.
 fn on_leaving(part: &Part, convention: Convention) -> Option<Kept> {
     let last = part.steps.last().filter(|_| matches!(part.end, End::Leave | End::Stop))?;
-    let passes_r0 = last.transfer?.arguments.contains(Reg::R0);
-    Some(match last.fields[1] {
+    let passes_r0 = last.transfer.as_ref()?.arguments.contains(Reg::R0);
+    Some(match last.sources[0] {
         Source::Register(target) if !passes_r0 || convention == Convention::Stack => {
             Kept::Register(target.0)
         }
@@ -60,22 +60,22 @@ fn on_leaving(part: &Part, convention: Convention) -> Option<Kept> {
     })
 }
 
+/// Where what is at `after` was before `step`.
 fn before(after: Kept, step: &Step) -> Kept {
     let register = |source| match source {
         Source::Register(Reg(number)) => Kept::Register(number),
-        Source::Constant(_) => Kept::Nowhere,
+        _ => Kept::Nowhere,
     };
     let word_at = |address| match address {
         Source::Register(Reg::SP) => Kept::Frame(0),
         Source::Constant(Constant::Frame(offset)) => Kept::Frame(offset),
         _ => Kept::Nowhere,
     };
-    let [d, a, _] = step.fields;
-    match step.opcode {
-        _ if after == Kept::Nowhere => after,
-        Opcode::Mov if register(d) == after => register(a),
-        Opcode::Load if register(d) == after => word_at(a),
-        Opcode::Store if word_at(d) == after => register(a),
+    let [first, second] = step.sources;
+    match (step.opcode, after) {
+        (Opcode::Mov, Kept::Register(at)) if step.destination == Some(Reg(at)) => register(first),
+        (Opcode::Load, Kept::Register(at)) if step.destination == Some(Reg(at)) => word_at(first),
+        (Opcode::Store, Kept::Frame(_)) if word_at(first) == after => register(second),
         _ => after,
     }
 }

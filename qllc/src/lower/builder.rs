@@ -1,88 +1,100 @@
 //! The state of lowering one routine, and its smallest steps.
 
 use super::places::Home;
-use super::{Form, Module};
+use super::variables::{Join, Variables};
+use super::{DirectCall, Form, Module};
 use crate::analysis::{VariableUse, Word};
-use crate::clif::{self, Meaning};
-use crate::mir::{Access, Class, RoutineId, Symbol, Trap};
-use crate::origin::{Entry, Written};
+use crate::mir::{
+    self, Access, Block, BlockData, Check, Class, Compared, Edge, Exit, Inst, Op, Operand,
+    RoutineId, Slot, SlotData, Symbol, Trap, ZERO,
+};
+use crate::origin::{Origin, Written};
 use crate::typed::{Function, LocalId};
-use cranelift_codegen::ir::{self, BlockArg, InstBuilder, Value, condcodes::IntCC, types::I32};
-use cranelift_codegen::isa::TargetIsa;
-use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
+use cranelift_entity::{PrimaryMap, SecondaryMap};
 use quinix_asm::Opcode;
+use quinix_asm::tables::Limit;
 use quinix_diagnostics::Span;
-use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-pub type Words = SmallVec<[Value; 4]>;
+pub type Words = SmallVec<[Operand; 3]>;
 
+#[derive(Default)]
 pub struct LoopTargets {
-    pub next: ir::Block,
-    pub exit: ir::Block,
+    pub next: Join,
+    pub exit: Join,
 }
 
 pub struct Builder<'a, 'p> {
     pub module: &'a mut Module<'p>,
-    pub code: FunctionBuilder<'a>,
+    pub code: mir::Function,
+    /// The block that is being filled.
+    pub block: Block,
     pub form: Form,
     pub function: &'p Function,
     pub uses: Vec<VariableUse>,
     /// A local gets its home when it is first assigned.
     pub homes: Vec<Option<Home>>,
-    /// For each open block, its locals by their last mention. Cranelift's tables grow with
-    /// variables times blocks, so the variables of a finished local are used again.
+    pub variables: Variables,
+    /// For each open block, its locals by their last mention, after which their variables are free.
     pub scopes: Vec<BinaryHeap<Reverse<(u32, LocalId)>>>,
-    pub spare_variables: Vec<Variable>,
     pub loops: Vec<LoopTargets>,
     /// Loops of the source and of lowering's own making.
     pub loop_depth: u32,
     /// Where a result that is not returned in registers goes.
-    pub result_address: Option<Value>,
+    pub result_address: Option<Operand>,
     /// Where a call of the routine by itself may jump, if that is the last thing it does.
-    pub restart: Option<ir::Block>,
-    pub calls: u32,
+    pub restart: Option<Block>,
+    pub calls: Vec<DirectCall>,
     /// The locals that never leave the frame, and their addresses.
     pub fixed_homes: Vec<(LocalId, Symbol, u32)>,
+    is_reached: SecondaryMap<Block, bool>,
     written: Option<Written>,
-    imports: FxHashMap<(Symbol, usize, usize), ir::FuncRef>,
+    /// That of `written`, once an instruction has needed it.
+    origin: Option<Origin>,
 }
 
-pub fn build(
-    module: &mut Module,
-    id: RoutineId,
-    context: &mut FunctionBuilderContext,
-    target: &dyn TargetIsa,
-) {
+pub fn build(module: &mut Module, id: RoutineId) -> mir::Function {
     let form = module.routines[id].form.clone();
     let function = &module.program.functions[&form.function];
-    let mut code = ir::Function::new();
+    let code = mir::Function {
+        convention: form.convention,
+        blocks: PrimaryMap::with_capacity(16),
+        slots: PrimaryMap::new(),
+        outgoing_words: 0,
+        result_count: 0,
+        value_count: 0,
+    };
     let mut builder = Builder {
         uses: module.usage.locals(form.function).to_vec(),
         module,
-        code: FunctionBuilder::new(&mut code, context),
+        code,
+        block: Block::ENTRY,
         form,
         function,
         homes: vec![None; function.locals.len()],
+        variables: Variables::default(),
         scopes: Vec::new(),
-        spare_variables: Vec::new(),
         loops: Vec::new(),
         loop_depth: 0,
         result_address: None,
         restart: None,
-        calls: 0,
+        calls: Vec::new(),
         fixed_homes: Vec::new(),
+        is_reached: SecondaryMap::with_capacity(16),
         written: None,
-        imports: FxHashMap::default(),
+        origin: None,
     };
-    function.span.into_iter().for_each(|span| builder.begin(span));
+    builder.is_reached[Block::ENTRY] = true;
+    if let Some(span) = function.span {
+        builder.begin(span);
+    }
     builder.routine();
-    let homes = builder.fixed_homes;
-    builder.code.finalize(target.frontend_config());
+    let Builder { code, calls, fixed_homes, .. } = builder;
     let routine = &mut module.routines[id];
-    (routine.code, routine.homes) = (Some(code), homes);
+    (routine.calls, routine.homes) = (calls, fixed_homes);
+    code
 }
 
 impl Builder<'_, '_> {
@@ -100,120 +112,77 @@ impl Builder<'_, '_> {
 
     fn come_from(&mut self, written: Written) {
         if self.written.replace(written) != Some(written) {
-            self.code.set_srcloc(self.module.origins.add(Entry::Written(written)).into());
+            self.origin = None;
         }
     }
 
-    pub fn site(&mut self, meaning: Meaning) -> Value {
-        let site = self.module.sites.push(meaning);
-        self.number(site.as_u32())
+    fn origin(&mut self) -> Option<Origin> {
+        let written = self.written?;
+        Some(*self.origin.get_or_insert_with(|| self.module.origins.add(written)))
     }
 
-    fn hidden(&mut self, meaning: Meaning, a: Value, b: Value) -> Value {
-        let site = self.site(meaning);
-        self.code.ins().atomic_cas(ir::MemFlagsData::new(), site, a, b)
+    pub fn is_reachable(&self) -> bool {
+        self.is_reached[self.block]
     }
 
-    pub fn number(&mut self, number: u32) -> Value {
-        self.code.ins().iconst(I32, i64::from(number))
+    pub fn emit(&mut self, op: Op) {
+        if self.is_reachable() {
+            let origin = self.origin();
+            self.code.blocks[self.block].insts.push(Inst { op, origin });
+        }
     }
 
-    pub fn import(&mut self, symbol: Symbol, parameters: usize, results: usize) -> ir::FuncRef {
-        *self.imports.entry((symbol, parameters, results)).or_insert_with(|| {
-            let name = ir::ExternalName::User(
-                self.code.func.declare_imported_user_function(clif::name_of(symbol)),
-            );
-            let signature = self.code.import_signature(clif::signature(parameters, results));
-            self.code.import_function(ir::ExtFuncData {
-                name,
-                signature,
-                colocated: true,
-                patchable: false,
-            })
-        })
-    }
-
-    pub fn address_of(&mut self, symbol: Symbol, offset: u32) -> Value {
-        let import = self.import(symbol, 0, 0);
-        let base = self.code.ins().func_addr(I32, import);
-        self.offset(base, offset)
-    }
-
-    pub fn static_word(&mut self, word: Word) -> Value {
+    pub fn static_word(&mut self, word: Word) -> Operand {
         match word {
-            Word::Number(number) => self.number(number),
-            Word::Global(id, offset) => self.address_of(Symbol::Global(id), offset),
+            Word::Number(number) => Operand::Number(number),
+            Word::Global(id, offset) => Operand::Address(Symbol::Global(id), offset),
             Word::Function(id) => {
-                let routine = self.module.take_address(id);
-                self.address_of(Symbol::Routine(routine), 0)
+                Operand::Address(Symbol::Routine(self.module.take_address(id)), 0)
             }
         }
     }
 
-    /// Cranelift takes a slot's size for bytes, and nothing depends on that.
-    pub fn new_slot(&mut self, words: u32) -> ir::StackSlot {
-        self.code.create_sized_stack_slot(ir::StackSlotData::new(
-            ir::StackSlotKind::ExplicitSlot,
-            words,
-            0,
-        ))
-    }
-
-    pub fn slot_address(&mut self, slot: ir::StackSlot) -> Value {
-        self.code.ins().stack_addr(I32, slot, 0)
+    pub fn new_slot(&mut self, words: u32) -> Slot {
+        self.code.slots.push(SlotData { words, is_overflow: false })
     }
 
     /// The address of new room in the frame.
-    pub fn scratch(&mut self, words: u32) -> Value {
-        let slot = self.new_slot(words);
-        self.slot_address(slot)
+    pub fn scratch(&mut self, words: u32) -> Operand {
+        self.new_slot(words).into()
     }
 
-    pub fn offset(&mut self, base: Value, words: u32) -> Value {
-        if words == 0 {
-            return base;
+    pub fn offset(&mut self, base: Operand, words: u32) -> Operand {
+        match base {
+            Operand::Address(symbol, offset) => {
+                Operand::Address(symbol, offset.wrapping_add(words))
+            }
+            _ if words == 0 => base,
+            _ => self.compute(Opcode::Add, base, Operand::Number(words)),
         }
-        let words = self.number(words);
-        self.compute(Opcode::Add, base, words)
     }
 
-    pub fn scale(&mut self, count: Value, words: u32) -> Value {
-        if words == 1 {
-            return count;
-        }
-        let words = self.number(words);
-        self.compute(Opcode::Mul, count, words)
+    pub fn scale(&mut self, count: Operand, words: u32) -> Operand {
+        if words == 1 { count } else { self.compute(Opcode::Mul, count, Operand::Number(words)) }
     }
 
-    pub fn element_address(&mut self, base: Value, index: Value, element_words: u32) -> Value {
+    pub fn element_address(
+        &mut self,
+        base: Operand,
+        index: Operand,
+        element_words: u32,
+    ) -> Operand {
         let offset = self.scale(index, element_words);
-        self.compute(Opcode::Add, base, offset)
+        self.compute(Opcode::Add, offset, base)
     }
 
-    pub fn compute(&mut self, opcode: Opcode, a: Value, b: Value) -> Value {
-        let ins = self.code.ins();
-        let truth = match opcode {
-            Opcode::Add => return ins.iadd(a, b),
-            Opcode::Sub => return ins.isub(a, b),
-            Opcode::Mul => return ins.imul(a, b),
-            Opcode::And => return ins.band(a, b),
-            Opcode::Or => return ins.bor(a, b),
-            Opcode::Shl => return ins.ishl(a, b),
-            Opcode::Shr => return ins.ushr(a, b),
-            Opcode::Sar => return ins.sshr(a, b),
-            Opcode::Eq => ins.icmp(IntCC::Equal, a, b),
-            Opcode::Lt => ins.icmp(IntCC::UnsignedLessThan, a, b),
-            Opcode::Gt => ins.icmp(IntCC::UnsignedGreaterThan, a, b),
-            Opcode::Slt => ins.icmp(IntCC::SignedLessThan, a, b),
-            Opcode::Sgt => ins.icmp(IntCC::SignedGreaterThan, a, b),
-            _ => return self.hidden(Meaning::Compute(opcode), a, b),
-        };
-        self.code.ins().uextend(I32, truth)
+    pub fn compute(&mut self, opcode: Opcode, a: Operand, b: Operand) -> Operand {
+        let result = self.code.new_value();
+        self.emit(Op::Compute { result, opcode, a, b });
+        result.into()
     }
 
-    pub fn is_zero(&mut self, value: Value) -> Value {
-        let zero = self.number(0);
-        self.compute(Opcode::Eq, value, zero)
+    pub fn is_zero(&mut self, value: Operand) -> Operand {
+        self.compute(Opcode::Eq, value, ZERO)
     }
 
     /// Whether this routine's pointers are known to lead to ordinary, typed memory.
@@ -226,84 +195,111 @@ impl Builder<'_, '_> {
         if self.is_type_safe() { Access::Ram(Class::ANY) } else { Access::Raw }
     }
 
-    pub fn load(&mut self, address: Value, access: Access) -> Value {
-        self.hidden(Meaning::Load(access), address, address)
+    pub fn load(&mut self, address: Operand, access: Access) -> Operand {
+        let result = self.code.new_value();
+        self.emit(Op::Load { result, address, access });
+        result.into()
     }
 
-    pub fn store(&mut self, address: Value, value: Value, access: Access) {
-        self.hidden(Meaning::Store(access), address, value);
+    pub fn store(&mut self, address: Operand, value: Operand, access: Access) {
+        self.emit(Op::Store { address, value, access });
     }
 
-    pub fn check(&mut self, condition: Value, expected: bool, trap: Trap) {
-        self.hidden(Meaning::Check { expected, trap: Some(trap) }, condition, condition);
+    pub fn check_not_null(&mut self, condition: Operand) {
+        self.emit(Op::Check(Check {
+            condition,
+            expected: true,
+            trap: Some(Trap::Null),
+            compared: None,
+        }));
     }
 
-    pub fn assume_not_zero(&mut self, value: Value) {
-        self.hidden(Meaning::Check { expected: true, trap: None }, value, value);
+    /// Traps unless `number` is within `bound`: below it for an index, and otherwise not above it.
+    pub fn check_limit(&mut self, limit: Limit, number: Operand, bound: Operand) {
+        let expected = limit == Limit::Index;
+        let (less, more) = if expected { (number, bound) } else { (bound, number) };
+        let condition = self.compute(Opcode::Lt, less, more);
+        let trap = Some(if limit == Limit::Length { Trap::Capacity } else { Trap::Bounds });
+        let compared = Some(Box::new(Compared { limit, operands: [number, bound] }));
+        self.emit(Op::Check(Check { condition, expected, trap, compared }));
     }
 
-    pub fn new_block(&mut self, parameters: usize) -> ir::Block {
-        let block = self.code.create_block();
-        (0..parameters).for_each(|_| _ = self.code.append_block_param(block, I32));
-        block
+    pub fn assume_not_zero(&mut self, condition: Operand) {
+        self.emit(Op::Check(Check { condition, expected: true, trap: None, compared: None }));
     }
 
-    /// Goes on in a block whose predecessors are all known, and gives its parameters.
-    pub fn enter(&mut self, block: ir::Block) -> Words {
-        self.code.seal_block(block);
-        self.enter_loop(block)
+    pub fn new_block(&mut self, parameters: usize) -> Block {
+        let parameters = (0..parameters).map(|_| self.code.new_value()).collect();
+        self.code.blocks.push(BlockData { parameters, ..BlockData::default() })
     }
 
-    /// Goes on in a block that must be sealed once the edges back to it are made.
-    pub fn enter_loop(&mut self, block: ir::Block) -> Words {
-        self.code.switch_to_block(block);
-        self.code.block_params(block).into()
+    /// Goes on in `block`, and gives its parameters.
+    pub fn enter(&mut self, block: Block) -> Words {
+        self.block = block;
+        self.code.blocks[block].parameters.iter().map(|&it| it.into()).collect()
     }
 
     /// Gives the code after a jump somewhere to go.
     pub fn enter_unreachable(&mut self) {
-        let block = self.new_block(0);
-        self.enter(block);
+        self.block = self.new_block(0);
     }
 
-    pub fn jump(&mut self, target: ir::Block, arguments: &[Value]) {
-        let arguments: SmallVec<[BlockArg; 4]> = arguments.iter().map(|&it| it.into()).collect();
-        self.code.ins().jump(target, &arguments);
+    pub fn end_block(&mut self, exit: Exit) {
+        if self.is_reachable() {
+            for edge in exit.edges() {
+                self.is_reached[edge.target] = true;
+            }
+            self.mark_end();
+            self.code.blocks[self.block].exit = exit;
+        }
     }
 
-    pub fn branch(&mut self, condition: Value, then: ir::Block, otherwise: ir::Block) {
-        self.code.ins().brif(condition, then, &[], otherwise, &[]);
+    /// Has the current block's exit come from here, whenever it is made.
+    pub fn mark_end(&mut self) {
+        self.code.blocks[self.block].exit_origin = self.origin();
+    }
+
+    /// Makes an earlier block end with a jump.
+    pub fn link(&mut self, from: Block, target: Block, arguments: Vec<Operand>) {
+        self.is_reached[target] |= self.is_reached[from];
+        self.code.blocks[from].exit = Exit::Jump(Edge { target, arguments });
+    }
+
+    pub fn jump(&mut self, target: Block, arguments: &[Operand]) {
+        self.end_block(Exit::Jump(Edge { target, arguments: arguments.to_vec() }));
+    }
+
+    pub fn branch(&mut self, condition: Operand, then: Block, otherwise: Block) {
+        self.end_block(Exit::Branch(condition, [then, otherwise].map(Edge::to)));
     }
 
     /// Jumps to `target` if the condition's truth is `when`, and otherwise goes on.
     pub fn leave_if(
         &mut self,
-        condition: Value,
+        condition: Operand,
         when: bool,
-        target: ir::Block,
-        arguments: &[Value],
+        target: Block,
+        arguments: &[Operand],
     ) {
-        let (leave, stay) = (self.new_block(0), self.new_block(0));
-        if when {
-            self.branch(condition, leave, stay)
-        } else {
-            self.branch(condition, stay, leave)
+        let stay = self.new_block(0);
+        let mut edges = [Edge { target, arguments: arguments.to_vec() }, Edge::to(stay)];
+        if !when {
+            edges.reverse();
         }
-        self.enter(leave);
-        self.jump(target, arguments);
+        self.end_block(Exit::Branch(condition, edges));
         self.enter(stay);
     }
 
     /// Runs `body` for each index from `start` up to `end`.
     pub fn for_each_index(
         &mut self,
-        start: Value,
-        end: Value,
-        body: impl FnOnce(&mut Self, Value),
+        start: Operand,
+        end: Operand,
+        body: impl FnOnce(&mut Self, Operand),
     ) {
         let (header, inside, exit) = (self.new_block(1), self.new_block(0), self.new_block(0));
         self.jump(header, &[start]);
-        let index = self.enter_loop(header)[0];
+        let index = self.enter(header)[0];
         let goes_on = self.compute(Opcode::Lt, index, end);
         self.branch(goes_on, inside, exit);
         self.enter(inside);
@@ -312,7 +308,6 @@ impl Builder<'_, '_> {
         self.loop_depth -= 1;
         let next = self.offset(index, 1);
         self.jump(header, &[next]);
-        self.code.seal_block(header);
         self.enter(exit);
     }
 }

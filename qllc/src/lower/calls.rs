@@ -7,20 +7,15 @@
 use super::builder::{Builder, Words};
 use super::memory::Held;
 use super::places::Home;
-use super::{Form, is_small, registers_for};
+use super::{DirectCall, Form, is_small, registers_for};
 use crate::analysis::Word;
-use crate::clif::{self, Meaning};
-use crate::mir::{Convention, Symbol, Trap};
+use crate::mir::{Call, Convention, Exit, Op, Operand, Symbol, ZERO};
 use crate::typed::{Expr, ExprKind, FunctionId, LocalId, PlaceKind, Shape, Variable};
-use cranelift_codegen::ir::{InstBuilder, Value};
 use smallvec::smallvec;
-
-/// Inlining a call moves all that follows it in its block, so long blocks would cost their square.
-const CALLS_PER_BLOCK: u32 = 32;
 
 enum Callee {
     Direct(Form),
-    Indirect(Value, Convention),
+    Indirect(Operand, Convention),
 }
 
 /// Whether a result of this size is stored through a hidden pointer.
@@ -71,25 +66,20 @@ impl Builder<'_, '_> {
             }
         }
         if self.form.function == self.module.program.init {
-            self.module
-                .statics
-                .initialisers
-                .clone()
-                .into_iter()
-                .for_each(|it| self.statement(it, false));
+            for initialiser in self.module.statics.initialisers.clone() {
+                self.statement(initialiser, false);
+            }
         } else {
             self.statements(function.body.as_deref().unwrap_or_default(), true);
         }
         function.end.into_iter().for_each(|end| self.begin(end));
         self.finish(None);
-        self.restart.into_iter().for_each(|block| self.code.seal_block(block));
     }
 
     fn enter_routine(&mut self, parameters: usize) -> Words {
-        let results = result_registers(self.form.convention, self.function.result_words);
-        self.code.func.signature = clif::signature(parameters, results);
-        let entry = self.new_block(parameters + 1);
-        self.enter(entry)[..parameters].into()
+        self.code.result_count = result_registers(self.form.convention, self.function.result_words);
+        let entry = self.new_block(parameters);
+        self.enter(entry)
     }
 
     fn receive_in_registers(&mut self, sizes: &[u32]) -> Vec<Held> {
@@ -104,7 +94,7 @@ impl Builder<'_, '_> {
         {
             let restart = self.new_block(count);
             self.jump(restart, &registers);
-            registers = self.enter_loop(restart);
+            registers = self.enter(restart);
             self.restart = Some(restart);
         }
         let receive = |&words: &u32| match is_small(words) {
@@ -115,22 +105,22 @@ impl Builder<'_, '_> {
     }
 
     /// The address of each argument.
-    fn receive_on_stack(&mut self, sizes: &[u32]) -> Vec<Value> {
+    fn receive_on_stack(&mut self, sizes: &[u32]) -> Vec<Operand> {
         self.enter_routine(0);
         let mut offset = sizes.iter().sum();
         if returns_in_memory(Convention::Stack, self.function.result_words) {
-            let address = self.address_of(Symbol::Incoming, offset);
+            let address = Operand::Address(Symbol::Incoming, offset);
             self.result_address = Some(self.load_at(address, 0));
         }
         let locate = |words: &u32| {
             offset -= words;
-            self.address_of(Symbol::Incoming, offset)
+            Operand::Address(Symbol::Incoming, offset)
         };
         sizes.iter().map(locate).collect()
     }
 
     /// The whole of an entry for assembly, when the function has a private form as well.
-    fn forward_to(&mut self, private: Form, addresses: &[Value], sizes: &[u32]) {
+    fn forward_to(&mut self, private: Form, addresses: &[Operand], sizes: &[u32]) {
         let arguments: Vec<Held> =
             addresses.iter().zip(sizes).map(|(&at, &words)| self.held_at(at, words)).collect();
         let words = self.function.result_words;
@@ -161,16 +151,16 @@ impl Builder<'_, '_> {
 
     /// Returns a small result, or else one that is already stored or is unspecified.
     fn finish(&mut self, result: Option<Words>) {
-        let count = result_registers(self.form.convention, self.function.result_words);
+        let count = self.code.result_count;
         let registers = match (self.result_address, result) {
             (Some(address), result) => {
                 self.put(address, &Held::Words(result.unwrap_or_default()));
                 smallvec![address; count]
             }
             (None, Some(words)) => words,
-            (None, None) => (0..count).map(|_| self.number(0)).collect(),
+            (None, None) => smallvec![ZERO; count],
         };
-        self.code.ins().return_(&registers);
+        self.end_block(Exit::Return(registers.into_vec()));
     }
 
     /// If `expr` calls this very routine, jumps back to its start instead.
@@ -255,7 +245,7 @@ impl Builder<'_, '_> {
         callee: &Expr,
         arguments: &[Expr],
         call: &Expr,
-        destination: Option<Value>,
+        destination: Option<Operand>,
     ) -> Words {
         let (callee, arguments) = match self.direct_form(callee, arguments, call.words) {
             Some(form) => {
@@ -265,7 +255,7 @@ impl Builder<'_, '_> {
             None => {
                 let address = self.word(callee);
                 self.at(call.span);
-                self.check(address, true, Trap::Null);
+                self.check_not_null(address);
                 let convention = self.module.value_convention(arguments.iter().map(|it| it.words));
                 (
                     Callee::Indirect(address, convention),
@@ -278,7 +268,7 @@ impl Builder<'_, '_> {
     }
 
     /// Calls `system::alloc` or `system::dealloc`.
-    pub fn call_hook(&mut self, hook: FunctionId, argument: Value) -> Words {
+    pub fn call_hook(&mut self, hook: FunctionId, argument: Operand) -> Words {
         let callee = Callee::Direct(self.module.private_form(hook));
         let words = self.module.program.functions[&hook].result_words;
         self.invoke(callee, &[Held::Words(smallvec![argument])], words, None)
@@ -289,51 +279,43 @@ impl Builder<'_, '_> {
         callee: Callee,
         arguments: &[Held],
         words: u32,
-        destination: Option<Value>,
+        destination: Option<Operand>,
     ) -> Words {
         let (Callee::Direct(Form { convention, .. }) | Callee::Indirect(_, convention)) = callee;
         let result_address = returns_in_memory(convention, words)
             .then(|| destination.unwrap_or_else(|| self.scratch(words)));
         let hidden = result_address.map(|address| Held::Words(smallvec![address]));
         let arguments = hidden.iter().chain(arguments);
-        let (mut registers, stack_words) = match convention {
-            Convention::Registers => (registers_of(arguments), 0),
-            _ => (Words::new(), self.push(arguments)),
+        let arguments = if convention == Convention::Registers {
+            registers_of(arguments).into_vec()
+        } else {
+            self.code.outgoing_words = self.push(arguments).max(self.code.outgoing_words);
+            Vec::new()
         };
-        let (parameters, results) = (registers.len(), result_registers(convention, words));
-        registers.push(self.site(Meaning::Call {
-            convention,
-            stack_words,
-            in_loop: self.loop_depth > 0,
-        }));
-        let call = match callee {
+        let is_in_loop = self.loop_depth > 0;
+        let callee = match callee {
             Callee::Direct(form) => {
-                let routine = self.module.routine(form);
-                let import = self.import(Symbol::Routine(routine), parameters, results);
-                self.code.ins().call(import, &registers)
+                let callee = self.module.routine(form);
+                self.calls.push(DirectCall { callee, is_in_loop });
+                Operand::Address(Symbol::Routine(callee), 0)
             }
-            Callee::Indirect(address, _) => {
-                let signature = self.code.import_signature(clif::signature(parameters, results));
-                self.code.ins().call_indirect(signature, address, &registers)
-            }
+            Callee::Indirect(address, _) => address,
         };
-        self.calls += 1;
-        if self.calls.is_multiple_of(CALLS_PER_BLOCK) {
-            let rest = self.new_block(0);
-            self.jump(rest, &[]);
-            self.enter(rest);
-        }
+        let results: Vec<_> =
+            (0..result_registers(convention, words)).map(|_| self.code.new_value()).collect();
+        let returned = results.iter().map(|&it| it.into()).collect();
+        self.emit(Op::Call(Box::new(Call { callee, convention, arguments, results, is_in_loop })));
         match result_address.map(|address| self.held_at(address, words)) {
             Some(Held::Words(words)) => words,
             Some(Held::Memory { .. }) => Words::new(),
-            None => self.code.inst_results(call).into(),
+            None => returned,
         }
     }
 
     /// Stores the arguments at the bottom of the frame, and gives their size.
     fn push<'h>(&mut self, arguments: impl DoubleEndedIterator<Item = &'h Held>) -> u32 {
         arguments.rev().fold(0, |offset, argument| {
-            let address = self.address_of(Symbol::Outgoing, offset);
+            let address = Operand::Address(Symbol::Outgoing, offset);
             self.put(address, argument);
             match argument {
                 Held::Words(words) => offset + words.len() as u32,

@@ -6,10 +6,10 @@ use super::memory::Held;
 use super::places::Location;
 use crate::analysis::Word;
 use crate::arithmetic;
-use crate::mir::{EXPOSE, Trap};
+use crate::mir::{Block, EXPOSE, Operand, ZERO};
 use crate::typed::{Expr, ExprKind, PlaceKind, Subslice, UnaryOp};
-use cranelift_codegen::ir::{self, Value};
 use quinix_asm::Opcode;
+use quinix_asm::tables::Limit;
 use smallvec::smallvec;
 
 impl Builder<'_, '_> {
@@ -22,15 +22,25 @@ impl Builder<'_, '_> {
     }
 
     /// The first word of a value that is not empty.
-    pub fn word(&mut self, expr: &Expr) -> Value {
-        self.words(expr)[0]
+    pub fn word(&mut self, expr: &Expr) -> Operand {
+        match &expr.kind {
+            ExprKind::Word(number) => Operand::Number(*number),
+            ExprKind::Binary(op, number, a, b) => {
+                let (a, b) = (self.word(a), self.word(b));
+                self.at(expr.span);
+                let (opcode, negated) = arithmetic::instruction(*op, *number);
+                let result = self.compute(opcode, a, b);
+                if negated { self.is_zero(result) } else { result }
+            }
+            _ => self.words(expr)[0],
+        }
     }
 
     pub fn words(&mut self, expr: &Expr) -> Words {
         match &expr.kind {
-            ExprKind::Word(number) => smallvec![self.number(*number)],
-            ExprKind::Zero => (0..expr.words).map(|_| self.number(0)).collect(),
-            ExprKind::Text(codes) => codes.iter().map(|&code| self.number(code)).collect(),
+            ExprKind::Word(_) | ExprKind::Binary(..) => smallvec![self.word(expr)],
+            ExprKind::Zero => smallvec![ZERO; expr.words as usize],
+            ExprKind::Text(codes) => codes.iter().map(|&code| Operand::Number(code)).collect(),
             ExprKind::Function(id) => smallvec![self.static_word(Word::Function(*id))],
             ExprKind::Read(place) => {
                 if let Some(id) = self.bound_function(expr) {
@@ -54,17 +64,10 @@ impl Builder<'_, '_> {
                 let operand = self.word(operand);
                 smallvec![match op {
                     UnaryOp::Not => self.is_zero(operand),
-                    UnaryOp::Expose => self.compute(EXPOSE, operand, operand),
-                    UnaryOp::ToFloat => self.compute(Opcode::Itof, operand, operand),
-                    UnaryOp::FromFloat => self.compute(Opcode::Ftoi, operand, operand),
+                    UnaryOp::Expose => self.compute(EXPOSE, operand, ZERO),
+                    UnaryOp::ToFloat => self.compute(Opcode::Itof, operand, ZERO),
+                    UnaryOp::FromFloat => self.compute(Opcode::Ftoi, operand, ZERO),
                 }]
-            }
-            ExprKind::Binary(op, number, a, b) => {
-                let (a, b) = (self.word(a), self.word(b));
-                self.at(expr.span);
-                let (opcode, negated) = arithmetic::instruction(*op, *number);
-                let result = self.compute(opcode, a, b);
-                smallvec![if negated { self.is_zero(result) } else { result }]
             }
             ExprKind::And(a, b) => self.short_circuit(a, false, b),
             ExprKind::Or(a, b) => self.short_circuit(a, true, b),
@@ -91,7 +94,7 @@ impl Builder<'_, '_> {
                 self.test(first, stay, leave)
             }
             self.enter(leave);
-            let result = self.number(decisive.into());
+            let result = Operand::Number(decisive.into());
             self.jump(join, &[result]);
             self.enter(stay);
         } else {
@@ -122,7 +125,7 @@ impl Builder<'_, '_> {
     }
 
     /// Branches on a condition, without making its value where jumps will do.
-    pub fn test(&mut self, condition: &Expr, then: ir::Block, otherwise: ir::Block) {
+    pub fn test(&mut self, condition: &Expr, then: Block, otherwise: Block) {
         match &condition.kind {
             ExprKind::Unary(UnaryOp::Not, operand) => self.test(operand, otherwise, then),
             ExprKind::And(first, second) | ExprKind::Or(first, second) => {
@@ -164,10 +167,8 @@ impl Builder<'_, '_> {
         let slice = self.words(&subslice.slice);
         let (high, capacity) = (high.unwrap_or(slice[1]), slice[2]);
         self.at(expr.span);
-        for (smaller, larger) in [(low, high), (high, capacity)] {
-            let is_reversed = self.compute(Opcode::Lt, larger, smaller);
-            self.check(is_reversed, false, Trap::Bounds);
-        }
+        self.check_limit(Limit::Start, low, high);
+        self.check_limit(Limit::End, high, capacity);
         smallvec![
             self.element_address(slice[0], low, subslice.element_words),
             self.compute(Opcode::Sub, high, low),

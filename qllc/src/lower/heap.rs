@@ -3,8 +3,8 @@
 use super::builder::{Builder, Words};
 use super::is_small;
 use super::memory::Held;
+use crate::mir::{ONE, Operand, ZERO};
 use crate::typed::{Contents, Expr, New};
-use cranelift_codegen::ir::Value;
 use quinix_asm::Opcode;
 use smallvec::smallvec;
 
@@ -12,13 +12,13 @@ impl Builder<'_, '_> {
     pub fn allocate(&mut self, new: &New, expr: &Expr) -> Words {
         let count = match &new.count {
             Some(count) => self.word(count),
-            None => self.number(1),
+            None => ONE,
         };
         self.at(expr.span);
         let done = self.new_block(expr.words as usize);
-        let null: Words = smallvec![self.number(0); expr.words as usize];
+        let null: Words = smallvec![ZERO; expr.words as usize];
         if new.count.is_some() && new.element_words > 1 {
-            let most = self.number(u32::MAX / new.element_words);
+            let most = Operand::Number(u32::MAX / new.element_words);
             let overflows = self.compute(Opcode::Lt, most, count);
             self.leave_if(overflows, true, done, &null);
         }
@@ -30,13 +30,12 @@ impl Builder<'_, '_> {
         self.enter(done)
     }
 
-    fn fill(&mut self, block: Value, count: Value, words: Value, new: &New) {
-        let zero = self.number(0);
+    fn fill(&mut self, block: Operand, count: Operand, words: Operand, new: &New) {
         match (&new.contents, &new.count) {
             (Contents::Zero, None) if is_small(new.element_words) => {
-                self.put(block, &Held::Words(smallvec![zero; new.element_words as usize]));
+                self.put(block, &Held::Words(smallvec![ZERO; new.element_words as usize]));
             }
-            (Contents::Zero, _) => self.zero(block, zero, words),
+            (Contents::Zero, _) => self.zero(block, ZERO, words),
             // An allocator of the program's own may return memory that the value reads.
             (Contents::Each(value), None)
                 if self.is_type_safe() || value.may_be_built_in_place() =>
@@ -45,7 +44,7 @@ impl Builder<'_, '_> {
             }
             (Contents::Each(value), _) => {
                 let value = self.hold(value);
-                self.for_each_index(zero, count, |builder, index| {
+                self.for_each_index(ZERO, count, |builder, index| {
                     let address = builder.element_address(block, index, new.element_words);
                     builder.put(address, &value);
                 });

@@ -3,15 +3,14 @@
 use super::builder::{Builder, Words};
 use super::is_small;
 use crate::analysis::Word;
-use crate::mir::Symbol;
+use crate::mir::{Operand, Symbol, ZERO};
 use crate::typed::{Expr, ExprKind};
-use cranelift_codegen::ir::Value;
 
 /// A complete value, which nothing else can change.
 #[derive(Clone)]
 pub enum Held {
     Words(Words),
-    Memory { address: Value, words: u32 },
+    Memory { address: Operand, words: u32 },
 }
 
 impl Builder<'_, '_> {
@@ -25,14 +24,14 @@ impl Builder<'_, '_> {
     }
 
     /// The value at `address`, where it stays unchanged.
-    pub fn held_at(&mut self, address: Value, words: u32) -> Held {
+    pub fn held_at(&mut self, address: Operand, words: u32) -> Held {
         match is_small(words) {
             true => Held::Words((0..words).map(|index| self.load_at(address, index)).collect()),
             false => Held::Memory { address, words },
         }
     }
 
-    pub fn put(&mut self, destination: Value, value: &Held) {
+    pub fn put(&mut self, destination: Operand, value: &Held) {
         match *value {
             Held::Words(ref words) => {
                 for (&word, index) in words.iter().zip(0..) {
@@ -43,24 +42,22 @@ impl Builder<'_, '_> {
         }
     }
 
-    pub fn load_at(&mut self, base: Value, offset: u32) -> Value {
+    pub fn load_at(&mut self, base: Operand, offset: u32) -> Operand {
         let address = self.offset(base, offset);
         self.load(address, self.any_access())
     }
 
-    pub fn store_at(&mut self, base: Value, offset: u32, value: Value) {
+    pub fn store_at(&mut self, base: Operand, offset: u32, value: Operand) {
         let address = self.offset(base, offset);
         self.store(address, value, self.any_access());
     }
 
-    pub fn copy(&mut self, destination: Value, source: Value, words: u32) {
-        let count = self.number(words);
-        self.copy_counted(destination, source, count);
+    pub fn copy(&mut self, destination: Operand, source: Operand, words: u32) {
+        self.copy_counted(destination, source, Operand::Number(words));
     }
 
-    pub fn copy_counted(&mut self, destination: Value, source: Value, words: Value) {
-        let start = self.number(0);
-        self.for_each_index(start, words, |builder, index| {
+    pub fn copy_counted(&mut self, destination: Operand, source: Operand, words: Operand) {
+        self.for_each_index(ZERO, words, |builder, index| {
             let from = builder.element_address(source, index, 1);
             let word = builder.load_at(from, 0);
             let to = builder.element_address(destination, index, 1);
@@ -69,15 +66,15 @@ impl Builder<'_, '_> {
     }
 
     /// Zeroes the words from `start` up to `end`.
-    pub fn zero(&mut self, destination: Value, start: Value, end: Value) {
+    pub fn zero(&mut self, destination: Operand, start: Operand, end: Operand) {
         self.for_each_index(start, end, |builder, index| {
-            let (to, zero) = (builder.element_address(destination, index, 1), builder.number(0));
-            builder.store_at(to, 0, zero);
+            let to = builder.element_address(destination, index, 1);
+            builder.store_at(to, 0, ZERO);
         });
     }
 
     /// Evaluates `expr` straight into memory that it cannot see.
-    pub fn build_at(&mut self, destination: Value, expr: &Expr) {
+    pub fn build_at(&mut self, destination: Operand, expr: &Expr) {
         if is_small(expr.words) {
             let value = self.hold(expr);
             return self.put(destination, &value);
@@ -117,22 +114,21 @@ impl Builder<'_, '_> {
         }
     }
 
-    fn build_constant_at(&mut self, destination: Value, initial: Vec<Word>, words: u32) {
+    fn build_constant_at(&mut self, destination: Operand, initial: Vec<Word>, words: u32) {
         let given = initial.len() as u32;
         if given > 0 {
             let literal = self.module.statics.literal(initial, given);
-            let source = self.address_of(Symbol::Global(literal), 0);
+            let source = Operand::Address(Symbol::Global(literal), 0);
             self.copy(destination, source, given);
         }
         if given < words {
-            let (start, end) = (self.number(given), self.number(words));
+            let (start, end) = (Operand::Number(given), Operand::Number(words));
             self.zero(destination, start, end);
         }
     }
 
-    pub fn repeat_at(&mut self, destination: Value, element: &Expr, count: u32) {
-        let (start, end) = (self.number(0), self.number(count));
-        self.for_each_index(start, end, |builder, index| {
+    pub fn repeat_at(&mut self, destination: Operand, element: &Expr, count: u32) {
+        self.for_each_index(ZERO, Operand::Number(count), |builder, index| {
             let address = builder.element_address(destination, index, element.words);
             builder.build_at(address, element);
         });

@@ -1,4 +1,4 @@
-//! From the checked tree to Cranelift IR, whose front end builds the SSA form.
+//! From the checked tree to QPU operations in SSA form.
 //!
 //! A value of up to [`SMALL_WORDS`] words is so many SSA values; a larger one is always in memory.
 //! A function may become several routines: one for each convention by which it is reached, and
@@ -11,16 +11,13 @@ mod heap;
 mod memory;
 mod places;
 mod statements;
+mod variables;
 
 use crate::analysis::{Classes, Statics, Usage};
-use crate::clif::Sites;
-use crate::mir::{Convention, RoutineId, Symbol};
+use crate::mir::{Convention, Function, RoutineId, Symbol};
 use crate::origin::Origins;
 use crate::typed::{FunctionId, LocalId, Program};
-use cranelift_codegen::ir;
-use cranelift_codegen::isa::TargetIsa;
 use cranelift_entity::{EntityRef, PrimaryMap};
-use cranelift_frontend::FunctionBuilderContext;
 use rustc_hash::FxHashMap;
 
 const SMALL_WORDS: u32 = 12;
@@ -45,19 +42,22 @@ pub struct Routine {
     pub is_public: bool,
     /// Its address is in a value or in the data.
     pub is_address_taken: bool,
-    /// None if assembly defines it.
-    pub code: Option<ir::Function>,
+    pub calls: Vec<DirectCall>,
     /// The locals that never leave the frame, and their addresses.
     pub homes: Vec<(LocalId, Symbol, u32)>,
 }
 
-/// The whole program in Cranelift IR.
+pub struct DirectCall {
+    pub callee: RoutineId,
+    pub is_in_loop: bool,
+}
+
+/// All that is known of the program, but for the code of its routines.
 pub struct Module<'p> {
     pub program: &'p Program,
     pub usage: Usage,
     pub statics: Statics<'p>,
     pub routines: PrimaryMap<RoutineId, Routine>,
-    pub sites: Sites,
     pub origins: Origins,
     pub optimise: bool,
     /// No assembly can see the program, but for the entry code.
@@ -68,12 +68,12 @@ pub struct Module<'p> {
     specialisations: FxHashMap<FunctionId, u32>,
 }
 
-pub fn lower<'p>(
-    program: &'p Program,
+/// Also gives the code of each routine, but for those that assembly defines.
+pub fn lower(
+    program: &Program,
     optimise: bool,
     isolated: bool,
-    target: &dyn TargetIsa,
-) -> Module<'p> {
+) -> (Module<'_>, Vec<Option<Function>>) {
     let usage = Usage::of(program);
     let mut module = Module {
         program,
@@ -81,7 +81,6 @@ pub fn lower<'p>(
         classes: (isolated && program.type_safe).then(|| Classes::new(&usage)),
         usage,
         routines: PrimaryMap::new(),
-        sites: Sites::new(),
         origins: Origins::default(),
         optimise,
         isolated,
@@ -95,20 +94,17 @@ pub fn lower<'p>(
             module.routines[routine].is_public = true;
         }
     }
-    let mut context = FunctionBuilderContext::new();
-    let mut lowered = 0;
+    let mut functions = Vec::new();
     // Lowering adds routines, and data that names further ones.
-    while lowered < module.routines.len() {
-        let id = RoutineId::new(lowered);
-        if program.functions[&module.routines[id].form.function].body.is_some() {
-            builder::build(&mut module, id, &mut context, target);
-        }
-        lowered += 1;
+    while functions.len() < module.routines.len() {
+        let id = RoutineId::new(functions.len());
+        let has_body = program.functions[&module.routines[id].form.function].body.is_some();
+        functions.push(has_body.then(|| builder::build(&mut module, id)));
         for function in module.statics.take_named_functions() {
             module.take_address(function);
         }
     }
-    module
+    (module, functions)
 }
 
 impl Module<'_> {
@@ -118,7 +114,7 @@ impl Module<'_> {
                 form: form.clone(),
                 is_public: false,
                 is_address_taken: false,
-                code: None,
+                calls: Vec::new(),
                 homes: Vec::new(),
             })
         })

@@ -3,21 +3,21 @@
 use super::builder::{Builder, Words};
 use super::is_small;
 use super::memory::Held;
+use super::variables;
 use crate::analysis::constant_offset;
-use crate::mir::{Access, Slot, Symbol, Trap};
+use crate::mir::{Access, Operand, Slot, Symbol};
 use crate::typed::{Expr, GlobalId, LocalId, Place, PlaceKind, Variable};
-use cranelift_codegen::ir::{self, Value, types::I32};
-use quinix_asm::Opcode;
+use quinix_asm::tables::Limit;
 use std::cmp::Reverse;
 
 #[derive(Clone)]
 pub enum Home {
     /// Assigned once, so already in SSA form.
     Values(Words),
-    Variables(Vec<cranelift_frontend::Variable>),
-    Slot(ir::StackSlot),
+    Variables(Vec<variables::Variable>),
+    Slot(Slot),
     /// A parameter that stays where the caller put it.
-    Address(Value),
+    Address(Operand),
     /// A literal that is never written.
     Shared(GlobalId),
 }
@@ -26,7 +26,7 @@ pub enum Home {
 pub enum Location {
     Registers(LocalId, u32),
     Global(GlobalId, u32),
-    Memory(Value),
+    Memory(Operand),
 }
 
 impl Builder<'_, '_> {
@@ -42,21 +42,21 @@ impl Builder<'_, '_> {
 
     /// Gives a local its home, and its first value. `writes` is how many writes that accounts for.
     pub fn settle(&mut self, local: LocalId, value: Held, writes: u32) {
-        let usage = self.uses[local.0 as usize];
+        let (usage, fits) = (self.uses[local.0 as usize], self.fits_registers(local));
         let home = match value {
             Held::Memory { address, .. } => Home::Address(address),
-            Held::Words(words) if !self.fits_registers(local) => {
-                let slot = self.new_slot(words.len() as u32);
-                let address = self.slot_address(slot);
-                self.put(address, &Held::Words(words));
-                Home::Slot(slot)
-            }
-            Held::Words(words) if usage.writes == writes => Home::Values(words),
-            Held::Words(words) => {
+            Held::Words(words) if fits && usage.writes == writes => Home::Values(words),
+            Held::Words(words) if fits && self.variables.has_room_for(words.len()) => {
                 if let Some(scope) = self.scopes.last_mut() {
                     scope.push(Reverse((usage.last_mention, local)));
                 }
-                Home::Variables(words.iter().map(|&word| self.new_variable(word)).collect())
+                Home::Variables(words.iter().map(|&word| self.variables.add(word)).collect())
+            }
+            Held::Words(words) => {
+                let slot = self.new_slot(words.len() as u32);
+                self.code.slots[slot].is_overflow = fits;
+                self.put(slot.into(), &Held::Words(words));
+                Home::Slot(slot)
             }
         };
         self.set_home(local, home);
@@ -64,7 +64,7 @@ impl Builder<'_, '_> {
 
     fn set_home(&mut self, local: LocalId, home: Home) {
         if let Home::Slot(slot) = home {
-            self.note_fixed_home(local, Symbol::Slot(Slot::from_u32(slot.as_u32())), 0);
+            self.note_fixed_home(local, Symbol::Slot(slot), 0);
         }
         self.homes[local.0 as usize] = Some(home);
     }
@@ -76,12 +76,6 @@ impl Builder<'_, '_> {
         }
     }
 
-    fn new_variable(&mut self, value: Value) -> cranelift_frontend::Variable {
-        let variable = self.spare_variables.pop().unwrap_or_else(|| self.code.declare_var(I32));
-        self.code.def_var(variable, value);
-        variable
-    }
-
     /// Frees the variables of the innermost block's locals that nothing names from `position` on.
     pub fn release_locals_before(&mut self, position: u32) {
         let Some(scope) = self.scopes.last_mut() else { return };
@@ -90,7 +84,9 @@ impl Builder<'_, '_> {
         {
             scope.pop();
             if let Some(Home::Variables(variables)) = self.homes[local.0 as usize].take() {
-                self.spare_variables.extend(variables);
+                for variable in variables {
+                    self.variables.release(variable);
+                }
             }
         }
     }
@@ -113,10 +109,9 @@ impl Builder<'_, '_> {
             return self.settle(local, value, 1);
         } else {
             let slot = self.new_slot(value.words);
-            let address = self.slot_address(slot);
             // Only an earlier pass of a loop can have left a pointer to it.
             let is_unseen = self.loop_depth == 0 || !usage.address_taken;
-            self.assign_large(address, value, is_unseen);
+            self.assign_large(slot.into(), value, is_unseen);
             Home::Slot(slot)
         };
         self.set_home(local, home);
@@ -144,7 +139,7 @@ impl Builder<'_, '_> {
         }
     }
 
-    fn assign_large(&mut self, destination: Value, value: &Expr, is_unseen: bool) {
+    fn assign_large(&mut self, destination: Operand, value: &Expr, is_unseen: bool) {
         if is_unseen || value.may_be_built_in_place() {
             return self.build_at(destination, value);
         }
@@ -167,7 +162,7 @@ impl Builder<'_, '_> {
                 let address = self.word(address);
                 if *checked {
                     self.at(place.span);
-                    self.check(address, true, Trap::Null);
+                    self.check_not_null(address);
                 }
                 return Location::Memory(address);
             }
@@ -183,8 +178,7 @@ impl Builder<'_, '_> {
                 let (base, index) = (self.address(base), self.word(index));
                 self.at(place.span);
                 if let Some(length) = length {
-                    let length = self.number(*length);
-                    self.check_index(index, length);
+                    self.check_limit(Limit::Index, index, Operand::Number(*length));
                 }
                 (base, index)
             }
@@ -194,23 +188,18 @@ impl Builder<'_, '_> {
                 let pointer = self.read(descriptor, slice, 0);
                 if *checked {
                     let length = self.read(descriptor, slice, 1);
-                    self.check_index(index, length);
+                    self.check_limit(Limit::Index, index, length);
                 }
                 (pointer, index)
             }
             PlaceKind::PointerElement { pointer, index } => {
                 let (pointer, index) = (self.word(pointer), self.word(index));
                 self.at(place.span);
-                self.check(pointer, true, Trap::Null);
+                self.check_not_null(pointer);
                 (pointer, index)
             }
         };
         Location::Memory(self.element_address(base, index, element_words))
-    }
-
-    fn check_index(&mut self, index: Value, length: Value) {
-        let is_inside = self.compute(Opcode::Lt, index, length);
-        self.check(is_inside, true, Trap::Bounds);
     }
 
     fn location_of(&mut self, variable: Variable) -> Location {
@@ -220,7 +209,7 @@ impl Builder<'_, '_> {
         };
         match *self.homes[local.0 as usize].as_ref().expect("a local is declared before its use") {
             Home::Values(_) | Home::Variables(_) => Location::Registers(local, 0),
-            Home::Slot(slot) => Location::Memory(self.slot_address(slot)),
+            Home::Slot(slot) => Location::Memory(slot.into()),
             Home::Address(address) => Location::Memory(address),
             Home::Shared(id) => Location::Global(id, 0),
         }
@@ -234,9 +223,9 @@ impl Builder<'_, '_> {
         }
     }
 
-    pub fn address(&mut self, location: Location) -> Value {
+    pub fn address(&mut self, location: Location) -> Operand {
         match location {
-            Location::Global(id, offset) => self.address_of(Symbol::Global(id), offset),
+            Location::Global(id, offset) => Operand::Address(Symbol::Global(id), offset),
             Location::Memory(address) => address,
             Location::Registers(..) => unreachable!("a local whose address is needed is in memory"),
         }
@@ -250,12 +239,12 @@ impl Builder<'_, '_> {
     }
 
     /// Word `index` of `place`, which lies at `location`.
-    pub fn read(&mut self, location: Location, place: &Place, index: u32) -> Value {
+    pub fn read(&mut self, location: Location, place: &Place, index: u32) -> Operand {
         let location = self.advance(location, index);
         if let Location::Registers(local, offset) = location {
             return match &self.homes[local.0 as usize] {
                 Some(Home::Values(words)) => words[offset as usize],
-                Some(Home::Variables(variables)) => self.code.use_var(variables[offset as usize]),
+                Some(Home::Variables(variables)) => self.variables.get(variables[offset as usize]),
                 _ => unreachable!("a local in registers has values or variables"),
             };
         }
@@ -269,13 +258,13 @@ impl Builder<'_, '_> {
         self.load(address, access)
     }
 
-    pub fn write(&mut self, location: Location, place: &Place, index: u32, value: Value) {
+    pub fn write(&mut self, location: Location, place: &Place, index: u32, value: Operand) {
         let location = self.advance(location, index);
         if let Location::Registers(local, offset) = location {
             let Some(Home::Variables(variables)) = &self.homes[local.0 as usize] else {
                 unreachable!("a local that is assigned again has variables")
             };
-            return self.code.def_var(variables[offset as usize], value);
+            return self.variables.set(variables[offset as usize], value);
         }
         let (address, access) = (self.address(location), self.access(place, index));
         self.store(address, value, access);

@@ -1,9 +1,10 @@
 //! Statements and their control flow.
 
 use super::builder::{Builder, LoopTargets};
-use crate::mir::Trap;
+use super::variables::Join;
+use crate::mir::ZERO;
 use crate::typed::{Expr, Stmt, StmtKind};
-use quinix_asm::Opcode;
+use quinix_asm::tables::Limit;
 
 impl Builder<'_, '_> {
     /// `is_last`: the function returns when these are done.
@@ -34,23 +35,25 @@ impl Builder<'_, '_> {
                 let (descriptor, length) = (self.location(slice), self.word(length));
                 self.at(statement.span);
                 let capacity = self.read(descriptor, slice, 2);
-                let is_too_long = self.compute(Opcode::Lt, capacity, length);
-                self.check(is_too_long, false, Trap::Capacity);
+                self.check_limit(Limit::Length, length, capacity);
                 self.write(descriptor, slice, 1, length);
             }
             StmtKind::DeleteSlice { slice, dealloc } => {
                 let descriptor = self.location(slice);
                 let pointer = self.read(descriptor, slice, 0);
                 self.call_hook(*dealloc, pointer);
-                let zero = self.number(0);
-                (0..3).for_each(|index| self.write(descriptor, slice, index, zero));
+                for index in 0..3 {
+                    self.write(descriptor, slice, index, ZERO);
+                }
             }
             StmtKind::If { arms, otherwise } => self.if_statement(arms, otherwise, is_last),
             StmtKind::Loop { condition, body, step } => self.loop_statement(condition, body, step),
             StmtKind::Break | StmtKind::Continue => {
-                let targets = self.loops.last().expect("the checker allows these only in a loop");
+                let mut targets =
+                    self.loops.pop().expect("the checker allows these only in a loop");
                 let is_break = matches!(statement.kind, StmtKind::Break);
-                self.jump(if is_break { targets.exit } else { targets.next }, &[]);
+                self.arrive(if is_break { &mut targets.exit } else { &mut targets.next });
+                self.loops.push(targets);
                 self.enter_unreachable();
             }
             StmtKind::Return(value) => self.return_statement(value.as_ref()),
@@ -58,39 +61,43 @@ impl Builder<'_, '_> {
     }
 
     fn if_statement(&mut self, arms: &[(Expr, Vec<Stmt>)], otherwise: &[Stmt], is_last: bool) {
-        let join = self.new_block(0);
+        let mut join = Join::default();
         for (index, (condition, body)) in arms.iter().enumerate() {
             if index > 0 {
                 self.begin(condition.span);
             }
             let (then, next) = (self.new_block(0), self.new_block(0));
             self.test(condition, then, next);
+            let before = self.variables.clone();
             self.enter(then);
             self.statements(body, is_last);
-            self.jump(join, &[]);
+            self.arrive(&mut join);
+            self.variables = before;
             self.enter(next);
         }
         self.statements(otherwise, is_last);
-        self.jump(join, &[]);
-        self.enter(join);
+        self.arrive(&mut join);
+        self.meet(join);
     }
 
     fn loop_statement(&mut self, condition: &Expr, body: &[Stmt], step: &[Stmt]) {
-        let [header, inside, next, exit] = [0; 4].map(|parameters| self.new_block(parameters));
-        self.jump(header, &[]);
-        self.enter_loop(header);
+        let open = self.open_loop();
         self.loop_depth += 1;
-        self.test(condition, inside, exit);
-        self.loops.push(LoopTargets { next, exit });
+        let (inside, done) = (self.new_block(0), self.new_block(0));
+        self.test(condition, inside, done);
+        let mut targets = LoopTargets::default();
+        self.enter(done);
+        self.arrive(&mut targets.exit);
+        self.loops.push(targets);
         self.enter(inside);
         self.statements(body, false);
-        self.jump(next, &[]);
-        self.enter(next);
+        // A `break` in the step leaves this loop too.
+        let mut next = std::mem::take(&mut self.loops.last_mut().expect("it is open").next);
+        self.arrive(&mut next);
+        self.meet(next);
         self.statements(step, false);
-        self.loops.pop();
         self.loop_depth -= 1;
-        self.jump(header, &[]);
-        self.code.seal_block(header);
-        self.enter(exit);
+        let targets = self.loops.pop().expect("it is open");
+        self.close_loop(open, targets.exit);
     }
 }

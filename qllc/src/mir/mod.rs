@@ -1,4 +1,4 @@
-//! QPU operations in SSA form, with block parameters: what selection makes, the optimiser
+//! QPU operations in SSA form, with block parameters: what lowering makes, the optimiser
 //! rewrites, and the register allocator reads.
 //!
 //! Constants are operands, not instructions. Which of them deserve a register is settled last.
@@ -6,12 +6,14 @@
 mod print;
 pub mod ssa;
 
-use crate::flow::Graph;
+use crate::flow::{Graph, table};
 use crate::origin::Origin;
 use crate::typed::GlobalId;
 use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap, entity_impl};
 use quinix_asm::Opcode;
+use quinix_asm::tables::Limit;
 use smallvec::SmallVec;
+use std::hash::{Hash, Hasher};
 
 pub use crate::flow::Block;
 
@@ -23,6 +25,13 @@ entity_impl!(Value, "v");
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Slot(u32);
 entity_impl!(Slot, "slot");
+
+#[derive(Clone, Copy, Debug)]
+pub struct SlotData {
+    pub words: u32,
+    /// It holds a local that found no room among the values, so it must not become one.
+    pub is_overflow: bool,
+}
 
 /// One compiled form of a function.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -41,7 +50,7 @@ pub enum Symbol {
     Outgoing,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Operand {
     Value(Value),
     Address(Symbol, u32),
@@ -62,6 +71,40 @@ impl Operand {
 
     pub fn number(self) -> Option<u32> {
         if let Self::Number(number) = self { Some(number) } else { None }
+    }
+
+    /// Becomes what `replacements` has for it, if anything.
+    pub fn replace_from(&mut self, replacements: &SecondaryMap<Value, Option<Operand>>) {
+        if let Self::Value(value) = *self
+            && let Some(replacement) = replacements[value]
+        {
+            *self = replacement;
+        }
+    }
+}
+
+/// One word, where the derived hash would take several. Formulas are hashed in every pass.
+impl Hash for Operand {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u64(match *self {
+            Self::Value(value) => value.0.into(),
+            Self::Number(number) => 1 << 32 | u64::from(number),
+            Self::Address(symbol, offset) => {
+                let index = match symbol {
+                    Symbol::Global(GlobalId(index))
+                    | Symbol::Routine(RoutineId(index))
+                    | Symbol::Slot(Slot(index)) => index,
+                    Symbol::Incoming | Symbol::Outgoing => 0,
+                };
+                (u64::from(index) + 2) << 32 | u64::from(offset)
+            }
+        });
+    }
+}
+
+impl From<Slot> for Operand {
+    fn from(slot: Slot) -> Self {
+        Self::Address(Symbol::Slot(slot), 0)
     }
 }
 
@@ -109,13 +152,28 @@ pub enum Trap {
     Capacity,
 }
 
-/// Traps unless the condition's truth is `expected`.
+/// The two numbers that a check compares, for the report of its failure.
 #[derive(Clone, Copy, Debug)]
+pub struct Compared {
+    pub limit: Limit,
+    pub operands: [Operand; 2],
+}
+
+/// Traps unless the condition's truth is `expected`.
+#[derive(Clone, Debug)]
 pub struct Check {
     pub condition: Operand,
     pub expected: bool,
     /// None if the check is known to pass, and only stands to tell the optimiser so.
     pub trap: Option<Trap>,
+    pub compared: Option<Box<Compared>>,
+}
+
+impl Check {
+    /// Notes that it is known to pass.
+    pub fn assume(&mut self) {
+        (self.trap, self.compared) = (None, None);
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -124,6 +182,15 @@ pub struct Call {
     pub convention: Convention,
     pub arguments: Vec<Operand>,
     pub results: Vec<Value>,
+    /// In the function that it was written in.
+    pub is_in_loop: bool,
+}
+
+impl Call {
+    /// The callee, if that is known.
+    pub fn routine(&self) -> Option<RoutineId> {
+        if let Operand::Address(Symbol::Routine(id), 0) = self.callee { Some(id) } else { None }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -174,33 +241,68 @@ impl Op {
         }
     }
 
-    pub fn operands(&self) -> SmallVec<[Operand; 2]> {
-        match *self {
+    pub fn operands(&self) -> SmallVec<[Operand; 3]> {
+        let mut operands = SmallVec::new();
+        self.for_each_operand(|operand| operands.push(operand));
+        operands
+    }
+
+    #[inline]
+    pub fn for_each_operand(&self, mut visit: impl FnMut(Operand)) {
+        let rest: &[Operand] = match self {
             Self::Compute { a, b, .. } | Self::Store { address: a, value: b, .. } => {
-                SmallVec::from_buf([a, b])
+                visit(*a);
+                return visit(*b);
             }
-            Self::Load { address: a, .. } | Self::Check(Check { condition: a, .. }) => {
-                smallvec::smallvec![a]
+            Self::Load { address, .. } => return visit(*address),
+            Self::Check(check) => {
+                visit(check.condition);
+                check.compared.as_ref().map_or(&[], |it| &it.operands)
             }
-            Self::Call(ref call) => call.arguments.iter().copied().chain([call.callee]).collect(),
+            Self::Call(call) => {
+                visit(call.callee);
+                &call.arguments
+            }
+        };
+        for &operand in rest {
+            visit(operand);
         }
     }
 
-    pub fn rewrite_operands(&mut self, mut rewrite: impl FnMut(Operand) -> Operand) {
-        match self {
+    #[inline]
+    pub fn for_each_operand_mut(&mut self, mut visit: impl FnMut(&mut Operand)) {
+        let rest: &mut [Operand] = match self {
             Self::Compute { a, b, .. } | Self::Store { address: a, value: b, .. } => {
-                (*a, *b) = (rewrite(*a), rewrite(*b));
+                visit(a);
+                return visit(b);
             }
-            Self::Load { address: a, .. } | Self::Check(Check { condition: a, .. }) => {
-                *a = rewrite(*a)
+            Self::Load { address, .. } => return visit(address),
+            Self::Check(check) => {
+                visit(&mut check.condition);
+                check.compared.as_mut().map_or(&mut [], |it| &mut it.operands)
             }
             Self::Call(call) => {
-                call.arguments
-                    .iter_mut()
-                    .chain([&mut call.callee])
-                    .for_each(|it| *it = rewrite(*it));
+                visit(&mut call.callee);
+                &mut call.arguments
             }
+        };
+        for operand in rest {
+            visit(operand);
         }
+    }
+
+    /// The operands that are values.
+    #[inline]
+    pub fn for_each_read(&self, mut visit: impl FnMut(Value)) {
+        self.for_each_operand(|operand| {
+            if let Operand::Value(value) = operand {
+                visit(value);
+            }
+        });
+    }
+
+    pub fn rewrite_operands(&mut self, mut rewrite: impl FnMut(Operand) -> Operand) {
+        self.for_each_operand_mut(|operand| *operand = rewrite(*operand));
     }
 }
 
@@ -228,7 +330,7 @@ pub enum Exit {
     /// The first edge if the condition is not zero, else the second.
     Branch(Operand, [Edge; 2]),
     Return(Vec<Operand>),
-    Trap(Trap),
+    Trap(Trap, Option<Box<Compared>>),
 }
 
 impl Exit {
@@ -236,7 +338,7 @@ impl Exit {
         match self {
             Self::Jump(edge) => std::slice::from_ref(edge),
             Self::Branch(_, edges) => edges,
-            Self::Return(_) | Self::Trap(_) => &[],
+            Self::Return(_) | Self::Trap(..) => &[],
         }
     }
 
@@ -244,7 +346,7 @@ impl Exit {
         match self {
             Self::Jump(edge) => std::slice::from_mut(edge),
             Self::Branch(_, edges) => edges,
-            Self::Return(_) | Self::Trap(_) => &mut [],
+            Self::Return(_) | Self::Trap(..) => &mut [],
         }
     }
 
@@ -253,7 +355,8 @@ impl Exit {
         match self {
             Self::Branch(condition, _) => std::slice::from_ref(condition),
             Self::Return(results) => results,
-            Self::Jump(_) | Self::Trap(_) => &[],
+            Self::Trap(_, Some(compared)) => &compared.operands,
+            Self::Jump(_) | Self::Trap(_, None) => &[],
         }
     }
 
@@ -264,14 +367,35 @@ impl Exit {
             .copied()
     }
 
-    pub fn rewrite_operands(&mut self, mut rewrite: impl FnMut(Operand) -> Operand) {
-        match self {
-            Self::Branch(condition, _) => *condition = rewrite(*condition),
-            Self::Return(results) => results.iter_mut().for_each(|it| *it = rewrite(*it)),
-            Self::Jump(_) | Self::Trap(_) => {}
+    /// The operands that are values.
+    #[inline]
+    pub fn for_each_read(&self, mut visit: impl FnMut(Value)) {
+        let mut visit_all = |operands: &[Operand]| {
+            for value in operands.iter().filter_map(|it| it.value()) {
+                visit(value);
+            }
+        };
+        visit_all(self.own_operands());
+        for edge in self.edges() {
+            visit_all(&edge.arguments);
         }
-        for argument in self.edges_mut().iter_mut().flat_map(|edge| &mut edge.arguments) {
-            *argument = rewrite(*argument);
+    }
+
+    #[inline]
+    pub fn for_each_operand_mut(&mut self, mut visit: impl FnMut(&mut Operand)) {
+        let own: &mut [Operand] = match self {
+            Self::Branch(condition, _) => std::slice::from_mut(condition),
+            Self::Return(results) => results,
+            Self::Trap(_, Some(compared)) => &mut compared.operands,
+            Self::Jump(_) | Self::Trap(_, None) => &mut [],
+        };
+        for operand in own {
+            visit(operand);
+        }
+        for edge in self.edges_mut() {
+            for argument in &mut edge.arguments {
+                visit(argument);
+            }
         }
     }
 }
@@ -296,16 +420,45 @@ impl BlockData {
         self.parameters.iter().chain(self.insts.iter().flat_map(|inst| inst.op.results())).copied()
     }
 
+    #[inline]
+    pub fn for_each_value(&self, mut visit: impl FnMut(Value)) {
+        for &parameter in &self.parameters {
+            visit(parameter);
+        }
+        for inst in &self.insts {
+            for &result in inst.op.results() {
+                visit(result);
+            }
+        }
+    }
+
     /// Every operand that the block reads.
-    pub fn operands(&self) -> impl Iterator<Item = Operand> {
-        self.insts.iter().flat_map(|inst| inst.op.operands()).chain(self.exit.operands())
+    #[inline]
+    pub fn for_each_operand(&self, mut visit: impl FnMut(Operand)) {
+        for inst in &self.insts {
+            inst.op.for_each_operand(&mut visit);
+        }
+        self.exit.operands().for_each(visit);
+    }
+
+    pub fn reads_any(&self, is_sought: impl Fn(Operand) -> bool) -> bool {
+        let mut is_found = false;
+        self.for_each_operand(|operand| is_found |= is_sought(operand));
+        is_found
+    }
+
+    pub fn rewrite_operands(&mut self, mut rewrite: impl FnMut(Operand) -> Operand) {
+        for inst in &mut self.insts {
+            inst.op.rewrite_operands(&mut rewrite);
+        }
+        self.exit.for_each_operand_mut(|operand| *operand = rewrite(*operand));
     }
 }
 
 /// A block that cannot be reached is ignored, whatever it holds.
 impl Default for BlockData {
     fn default() -> Self {
-        Self::new(Exit::Trap(Trap::Null))
+        Self::new(Exit::Trap(Trap::Null, None))
     }
 }
 
@@ -314,9 +467,10 @@ impl Default for BlockData {
 pub struct Function {
     pub convention: Convention,
     pub blocks: PrimaryMap<Block, BlockData>,
-    /// The size of each slot.
-    pub slots: PrimaryMap<Slot, u32>,
+    pub slots: PrimaryMap<Slot, SlotData>,
     pub outgoing_words: u32,
+    /// How many operands each return has.
+    pub result_count: usize,
     pub value_count: usize,
 }
 
@@ -327,6 +481,18 @@ impl Function {
     pub fn new_value(&mut self) -> Value {
         self.value_count += 1;
         Value::new(self.value_count - 1)
+    }
+
+    pub fn parameters(&self) -> &[Value] {
+        &self.blocks[Block::ENTRY].parameters
+    }
+
+    pub fn value_table<T: Clone + Default>(&self) -> SecondaryMap<Value, T> {
+        table(self.value_count)
+    }
+
+    pub fn block_table<T: Clone + Default>(&self) -> SecondaryMap<Block, T> {
+        table(self.blocks.len())
     }
 
     pub fn graph(&self) -> Graph {
@@ -352,10 +518,12 @@ impl Function {
     }
 
     pub fn formulas(&self) -> SecondaryMap<Value, Option<Formula>> {
-        let mut formulas = SecondaryMap::with_capacity(self.value_count);
-        for inst in self.blocks.values().flat_map(|block| &block.insts) {
-            if let Op::Compute { result, opcode, a, b } = inst.op {
-                formulas[result] = Some((opcode, a, b));
+        let mut formulas = self.value_table();
+        for block in self.blocks.values() {
+            for inst in &block.insts {
+                if let Op::Compute { result, opcode, a, b } = inst.op {
+                    formulas[result] = Some((opcode, a, b));
+                }
             }
         }
         formulas
@@ -363,16 +531,15 @@ impl Function {
 
     /// The block that defines each value.
     pub fn homes(&self) -> SecondaryMap<Value, Block> {
-        let mut homes = SecondaryMap::with_default(Block::ENTRY);
-        homes.resize(self.value_count);
+        let mut homes = self.value_table();
         for (block, data) in &self.blocks {
-            data.values().for_each(|value| homes[value] = block);
+            data.for_each_value(|value| homes[value] = block);
         }
         homes
     }
 
-    pub fn operands(&self) -> impl Iterator<Item = Operand> {
-        self.blocks.values().flat_map(BlockData::operands)
+    pub fn reads_any(&self, is_sought: impl Fn(Operand) -> bool) -> bool {
+        self.blocks.values().any(|block| block.reads_any(&is_sought))
     }
 
     pub fn calls(&self) -> impl Iterator<Item = &Call> {

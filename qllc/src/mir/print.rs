@@ -48,7 +48,7 @@ impl Display for Op {
             Self::Store { address, value, access } => {
                 write!(f, "store {address}, {value} ; {access:?}")
             }
-            Self::Check(Check { condition, expected, trap }) => match trap {
+            Self::Check(Check { condition, expected, trap, .. }) => match trap {
                 Some(trap) => write!(f, "check {condition} is {expected} ; {trap:?}"),
                 None => write!(f, "assume {condition} is {expected}"),
             },
@@ -81,8 +81,9 @@ impl Display for Function {
                 Exit::Branch(condition, edges) => {
                     writeln!(f, "  branch {condition}, {}", list(edges))
                 }
+                Exit::Return(results) if results.is_empty() => writeln!(f, "  return"),
                 Exit::Return(results) => writeln!(f, "  return {}", list(results)),
-                Exit::Trap(trap) => writeln!(f, "  trap {trap:?}"),
+                Exit::Trap(trap, _) => writeln!(f, "  trap {trap:?}"),
             }?;
         }
         Ok(())

@@ -1,41 +1,101 @@
 //! Restores and verifies single assignment.
 //!
 //! A pass that copies blocks, or turns memory into values, simply assigns some values more than
-//! once. [`repair`] then treats those as variables, which spares every pass its own renaming.
+//! once. [`repair`] then treats those as variables, which spares every pass its own renaming. It is
+//! the method of Cytron and others: a variable needs a block parameter wherever the dominance of one
+//! of its assignments ends.
 
 use super::{Block, Function, Operand, Value, ZERO};
-use crate::flow::Graph;
+use crate::flow::{Graph, table};
 use cranelift_entity::{EntityRef, SecondaryMap};
 use smallvec::SmallVec;
 
 /// Gives each assignment of a value that has several a new name, with block parameters where
-/// they meet. A read that no assignment reaches gives zero.
+/// they meet.
 pub fn repair(function: &mut Function) {
+    repair_from(function, function.value_count);
+}
+
+/// Like [`repair`], but the values numbered from `first_variable` count as variables however
+/// often they are assigned. A read that no assignment reaches gives zero.
+pub fn repair_from(function: &mut Function, first_variable: usize) {
     let graph = function.graph();
-    let mut assigned_in: SecondaryMap<Value, SmallVec<[Block; 2]>> = SecondaryMap::new();
-    let mut crosses_blocks: SecondaryMap<Value, bool> = SecondaryMap::new();
+    let mut is_assigned = function.value_table::<bool>();
+    let mut current = function.value_table::<Option<Operand>>();
     for &block in graph.order() {
-        let data = &function.blocks[block];
-        data.parameters.iter().for_each(|&value| assigned_in[value].push(block));
-        let mut read = |operand: Operand, assigned_in: &SecondaryMap<Value, SmallVec<_>>| {
-            if let Operand::Value(value) = operand {
-                crosses_blocks[value] |= assigned_in[value].last() != Some(&block);
+        function.blocks[block].for_each_value(|value| {
+            if std::mem::replace(&mut is_assigned[value], true) {
+                current[value] = Some(ZERO);
             }
-        };
-        for inst in &data.insts {
-            inst.op.operands().into_iter().for_each(|operand| read(operand, &assigned_in));
-            inst.op.results().iter().for_each(|&value| assigned_in[value].push(block));
+        });
+    }
+    for variable in first_variable..function.value_count {
+        current[Value::new(variable)] = Some(ZERO);
+    }
+    let mut merges = None;
+    for (variable, mentions) in Mentions::of(function, &graph, &current) {
+        if mentions.crosses_blocks {
+            let merges = merges.get_or_insert_with(|| Merges::new(&graph));
+            merges.add_parameters(function, variable, mentions);
         }
-        data.exit.operands().for_each(|operand| read(operand, &assigned_in));
     }
-    let variables = || assigned_in.iter().filter(|(_, blocks)| blocks.len() > 1);
-    let mut merges = Merges::new(&graph);
-    for (variable, blocks) in variables().filter(|&(variable, _)| crosses_blocks[variable]) {
-        merges.add_parameters(function, variable, blocks);
-    }
-    let mut current = SecondaryMap::new();
-    variables().for_each(|(variable, _)| current[variable] = Some(ZERO));
     rename(function, &graph, current);
+}
+
+/// Where a variable is assigned and read.
+struct Mentions {
+    assigned_in: SmallVec<[Block; 4]>,
+    /// The nearest block that dominates every mention. Above it the variable has no value.
+    scope: Block,
+    crosses_blocks: bool,
+}
+
+impl Mentions {
+    /// `names` has an entry for each variable.
+    fn of(
+        function: &Function,
+        graph: &Graph,
+        names: &SecondaryMap<Value, Option<Operand>>,
+    ) -> Vec<(Value, Self)> {
+        let mut all: Vec<(Value, Self)> = Vec::new();
+        let mut indices = function.value_table::<Option<u32>>();
+        for &block in graph.dominator_order() {
+            let mut note = |variable: Value, is_assigned: bool| {
+                if names[variable].is_none() {
+                    return;
+                }
+                let index = *indices[variable].get_or_insert_with(|| {
+                    let assigned_in = SmallVec::new();
+                    all.push((variable, Self { assigned_in, scope: block, crosses_blocks: false }));
+                    all.len() as u32 - 1
+                });
+                all[index as usize].1.add(graph, block, is_assigned);
+            };
+            let data = &function.blocks[block];
+            for &parameter in &data.parameters {
+                note(parameter, true);
+            }
+            for inst in &data.insts {
+                inst.op.for_each_read(|value| note(value, false));
+                for &result in inst.op.results() {
+                    note(result, true);
+                }
+            }
+            data.exit.for_each_read(|value| note(value, false));
+        }
+        all
+    }
+
+    fn add(&mut self, graph: &Graph, block: Block, is_assigned: bool) {
+        while !graph.dominates(self.scope, block) {
+            self.scope = graph.dominator(self.scope);
+        }
+        match (self.assigned_in.last() == Some(&block), is_assigned) {
+            (true, _) => {}
+            (false, true) => self.assigned_in.push(block),
+            (false, false) => self.crosses_blocks = true,
+        }
+    }
 }
 
 struct Merges<'a> {
@@ -47,7 +107,7 @@ struct Merges<'a> {
 
 impl<'a> Merges<'a> {
     fn new(graph: &'a Graph) -> Self {
-        let mut frontiers: SecondaryMap<Block, SmallVec<[Block; 2]>> = SecondaryMap::new();
+        let mut frontiers: SecondaryMap<Block, SmallVec<[Block; 2]>> = table(graph.len());
         for &block in graph.order() {
             for &predecessor in graph.predecessors(block) {
                 let mut runner = predecessor;
@@ -57,15 +117,18 @@ impl<'a> Merges<'a> {
                 }
             }
         }
-        Self { graph, frontiers, merged: SecondaryMap::new() }
+        Self { graph, frontiers, merged: table(graph.len()) }
     }
 
-    fn add_parameters(&mut self, function: &mut Function, variable: Value, assigned_in: &[Block]) {
-        let mut queue = assigned_in.to_vec();
+    fn add_parameters(&mut self, function: &mut Function, variable: Value, mentions: Mentions) {
+        let mut queue = mentions.assigned_in;
         while let Some(block) = queue.pop() {
             for &merge in &self.frontiers[block] {
                 let is_new = self.merged[merge].replace(variable) != Some(variable);
-                if !is_new || function.blocks[merge].parameters.contains(&variable) {
+                if !is_new
+                    || !self.graph.dominates(mentions.scope, self.graph.dominator(merge))
+                    || function.blocks[merge].parameters.contains(&variable)
+                {
                     continue;
                 }
                 function.blocks[merge].parameters.push(variable);
@@ -106,22 +169,23 @@ fn rename(
                 *value = new;
             }
         };
-        let name = |operand: Operand, current: &SecondaryMap<Value, Option<Operand>>| {
-            operand.value().and_then(|value| current[value]).unwrap_or(operand)
-        };
-        data.parameters.iter_mut().for_each(|value| assign(value, &mut current));
-        for inst in &mut data.insts {
-            inst.op.rewrite_operands(|operand| name(operand, &current));
-            inst.op.results_mut().iter_mut().for_each(|value| assign(value, &mut current));
+        for parameter in &mut data.parameters {
+            assign(parameter, &mut current);
         }
-        data.exit.rewrite_operands(|operand| name(operand, &current));
+        for inst in &mut data.insts {
+            inst.op.for_each_operand_mut(|operand| operand.replace_from(&current));
+            for result in inst.op.results_mut() {
+                assign(result, &mut current);
+            }
+        }
+        data.exit.for_each_operand_mut(|operand| operand.replace_from(&current));
     }
 }
 
 /// Checks that each value is assigned once, before all its uses, and that edges fit their targets.
 pub fn verify(function: &Function) -> Result<(), String> {
     let graph = function.graph();
-    let mut homes: SecondaryMap<Value, Option<Block>> = SecondaryMap::new();
+    let mut homes = function.value_table::<Option<Block>>();
     for &block in graph.dominator_order() {
         let data = &function.blocks[block];
         let steps = data.insts.iter().map(|inst| (inst.op.operands(), inst.op.results()));

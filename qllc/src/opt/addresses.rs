@@ -10,23 +10,25 @@ use std::collections::{BTreeMap, BTreeSet};
 /// from a label becomes an addition, made before any loop that needs it.
 pub fn legalise(function: &mut Function, statics: &Statics) {
     let has_label = |symbol, offset: u32| match symbol {
-        Symbol::Global(id) => {
-            offset == 0 || statics.all.get(&id).is_some_and(|it| offset < it.words)
-        }
-        Symbol::Routine(_) => offset == 0,
+        Symbol::Global(id) => statics.all.get(&id).is_some_and(|it| offset < it.words),
+        Symbol::Routine(_) => false,
         Symbol::Slot(_) | Symbol::Incoming | Symbol::Outgoing => true,
     };
-    let lacks_label = |operand: &Operand| matches!(*operand, Operand::Address(symbol, offset) if !has_label(symbol, offset));
-    if !function.operands().any(|it| lacks_label(&it)) {
+    let lacks_label = |operand| match operand {
+        Operand::Address(symbol, offset) => offset != 0 && !has_label(symbol, offset),
+        _ => false,
+    };
+    if !function.reads_any(lacks_label) {
         return;
     }
-    let nest = Nest::new(function);
+    let nest = Nest::new(function, statics);
     for &block in nest.graph.order() {
         let mut sums: BTreeMap<Operand, Operand> = BTreeMap::new();
         let mut additions: Vec<Inst> = Vec::new();
-        for operand in
-            function.blocks[block].operands().filter(lacks_label).collect::<BTreeSet<_>>()
-        {
+        let mut unlabelled = BTreeSet::new();
+        function.blocks[block]
+            .for_each_operand(|it| unlabelled.extend(lacks_label(it).then_some(it)));
+        for operand in unlabelled {
             let Operand::Address(symbol, offset) = operand else { continue };
             let (result, a, b) =
                 (function.new_value(), Operand::Address(symbol, 0), Operand::Number(offset));
@@ -36,10 +38,8 @@ pub fn legalise(function: &mut Function, statics: &Statics) {
             });
             sums.insert(operand, result.into());
         }
-        let data = &mut function.blocks[block];
-        let spell_out = |operand| sums.get(&operand).copied().unwrap_or(operand);
-        data.insts.iter_mut().for_each(|inst| inst.op.rewrite_operands(spell_out));
-        data.exit.rewrite_operands(spell_out);
+        function.blocks[block]
+            .rewrite_operands(|operand| sums.get(&operand).copied().unwrap_or(operand));
         let home = nest.loops.innermost(block).map_or(block, |id| nest.shape(id).preheader);
         function.blocks[home].insts.splice(0..0, additions);
     }

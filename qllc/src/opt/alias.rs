@@ -7,10 +7,14 @@ use super::effects::Regions;
 use super::fold::{Formulas, formula_of, is_comparison};
 use crate::analysis::Statics;
 use crate::flow::Graph;
-use crate::mir::{Access, Class, Exit, Function, Op, Operand, Symbol, Value, ZERO};
+use crate::mir::{Access, Block, Class, Exit, Function, Op, Operand, Symbol, Value, ZERO};
 use cranelift_entity::SecondaryMap;
 use quinix_asm::Opcode;
 use rustc_hash::FxHashSet;
+use std::rc::Rc;
+
+/// News travels one level of loops in each round. After so many, no loop carries a known address.
+const MOST_ROUNDS: usize = 8;
 
 /// The variable that a value is an address in.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -35,7 +39,7 @@ pub struct Location {
 
 impl Location {
     pub fn is_same_word(&self, other: &Self) -> bool {
-        self.base == other.base && self.offset == other.offset
+        self.offset == other.offset && self.base == other.base
     }
 
     /// A store here may be a command, which changes any shared word.
@@ -68,7 +72,7 @@ impl Location {
 
 pub struct Aliases<'a> {
     statics: &'a Statics<'a>,
-    pub formulas: Formulas,
+    formulas: Rc<Formulas>,
     origins: SecondaryMap<Value, Origin>,
     escaped: FxHashSet<Symbol>,
     /// The private globals that an address of unknown origin may reach in this function.
@@ -76,21 +80,35 @@ pub struct Aliases<'a> {
 }
 
 impl<'a> Aliases<'a> {
-    pub fn new(function: &Function, graph: &Graph, statics: &'a Statics<'a>) -> Self {
+    /// Without `formulas`, two addresses are never seen to be a fixed distance apart.
+    pub fn new(
+        function: &Function,
+        graph: &Graph,
+        formulas: Rc<Formulas>,
+        statics: &'a Statics<'a>,
+    ) -> Self {
         let mut aliases = Self {
             statics,
-            formulas: function.formulas(),
-            origins: SecondaryMap::with_capacity(function.value_count),
-            escaped: [Symbol::Outgoing].into_iter().collect(),
+            formulas,
+            origins: function.value_table(),
+            escaped: FxHashSet::default(),
             strays: Regions::NONE,
         };
-        function.blocks[graph.order()[0]]
-            .parameters
-            .iter()
-            .for_each(|&it| aliases.origins[it] = Origin::Unknown);
-        while aliases.trace_origins(function, graph) {}
+        aliases.forget_parameters(function, Block::ENTRY);
+        if (0..MOST_ROUNDS).all(|_| aliases.trace_origins(function, graph)) {
+            for &block in graph.order().iter().filter(|&&block| graph.is_loop_header(block)) {
+                aliases.forget_parameters(function, block);
+            }
+            aliases.trace_origins(function, graph);
+        }
         aliases.find_escapes(function, graph);
         aliases
+    }
+
+    fn forget_parameters(&mut self, function: &Function, block: Block) {
+        for &parameter in &function.blocks[block].parameters {
+            self.origins[parameter] = Origin::Unknown;
+        }
     }
 
     fn origin(&self, operand: Operand) -> Origin {
@@ -107,17 +125,20 @@ impl<'a> Aliases<'a> {
         for &block in graph.order() {
             let data = &function.blocks[block];
             for inst in &data.insts {
-                let origin = match inst.op {
-                    Op::Compute { opcode, a, b, .. } => {
-                        match (opcode, self.origin(a), self.origin(b)) {
-                            (Opcode::Add | Opcode::Mov, origin, Origin::Unknown) => origin,
-                            (Opcode::Add, Origin::Unknown, origin) => origin,
+                match inst.op {
+                    Op::Compute { result, opcode: Opcode::Add | Opcode::Mov, a, b } => {
+                        let origin = match (self.origin(a), self.origin(b)) {
+                            (origin, Origin::Unknown) | (Origin::Unknown, origin) => origin,
                             _ => Origin::Unknown,
+                        };
+                        self.merge(result, origin);
+                    }
+                    _ => {
+                        for &result in inst.op.results() {
+                            self.origins[result] = Origin::Unknown;
                         }
                     }
-                    _ => Origin::Unknown,
-                };
-                inst.op.results().iter().for_each(|&result| _ = self.merge(result, origin));
+                }
             }
             for edge in data.exit.edges() {
                 for (&parameter, &argument) in
@@ -144,12 +165,11 @@ impl<'a> Aliases<'a> {
                 match inst.op {
                     Op::Compute { opcode, .. } if is_comparison(opcode) => {}
                     Op::Compute { result, a, b, .. } => {
-                        [a, b].into_iter().for_each(|it| self.flows(it, Some(result)))
+                        self.flows(a, Some(result));
+                        self.flows(b, Some(result));
                     }
                     Op::Store { value, .. } => self.flows(value, None),
-                    Op::Call(_) => {
-                        inst.op.operands().into_iter().for_each(|it| self.flows(it, None))
-                    }
+                    Op::Call(_) => inst.op.for_each_operand(|it| self.flows(it, None)),
                     Op::Load { .. } | Op::Check(_) => {}
                 }
             }
@@ -198,8 +218,8 @@ impl<'a> Aliases<'a> {
             if let Origin::Within(object) = self.origin(address) { Some(object) } else { None };
         let own = object.map_or(self.strays, |object| self.own_region(object));
         let is_private = object.is_some_and(|object| {
-            !self.escaped.contains(&object)
-                && (own != Regions::NONE || !matches!(object, Symbol::Global(_)))
+            (own != Regions::NONE || !matches!(object, Symbol::Global(_) | Symbol::Outgoing))
+                && !self.escaped.contains(&object)
         });
         let regions = if is_private { own } else { own | Regions::of_shared(access) };
         Location { base: (variable, symbol), offset, object, access, is_private, regions }
@@ -217,7 +237,7 @@ impl<'a> Aliases<'a> {
     /// Whether the address is a fixed word of a variable, and so can be read on any path.
     pub fn is_within_variable(&self, function: &Function, address: Operand) -> bool {
         match address {
-            Operand::Address(Symbol::Slot(slot), offset) => offset < function.slots[slot],
+            Operand::Address(Symbol::Slot(slot), offset) => offset < function.slots[slot].words,
             Operand::Address(Symbol::Global(id), offset) => {
                 self.statics.all.get(&id).is_some_and(|it| offset < it.words)
             }

@@ -2,16 +2,39 @@
 
 use crate::flow::Graph;
 use crate::mir::{Block, BlockData, Check, EXPOSE, Edge, Exit, Function, Inst, Op, Operand, Value};
-use cranelift_entity::{PrimaryMap, SecondaryMap};
+use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
 
 /// Returns whether simplifying again may find more.
-pub fn tidy(function: &mut Function) -> bool {
-    let graph = function.graph();
+pub fn tidy(function: &mut Function, graph: Graph) -> bool {
     remove_dead_values(function, &graph);
     let graph = if skip_empty_blocks(function, &graph) { function.graph() } else { graph };
     let has_more = has_trivial_parameter(function, &graph);
     join_and_renumber(function, &graph);
     has_more
+}
+
+/// Numbers the values without gaps, so that tables of them are small. Requires a tidy function.
+pub fn renumber_values(function: &mut Function) {
+    let mut numbers = function.value_table::<Option<Operand>>();
+    let mut count = 0;
+    let mut renumber = |value: &mut Value, numbers: &mut SecondaryMap<Value, Option<Operand>>| {
+        numbers[*value] = Some(Value::new(count).into());
+        *value = Value::new(count);
+        count += 1;
+    };
+    for data in function.blocks.values_mut() {
+        for parameter in &mut data.parameters {
+            renumber(parameter, &mut numbers);
+        }
+        for inst in &mut data.insts {
+            inst.op.for_each_operand_mut(|operand| operand.replace_from(&numbers));
+            for result in inst.op.results_mut() {
+                renumber(result, &mut numbers);
+            }
+        }
+        data.exit.for_each_operand_mut(|operand| operand.replace_from(&numbers));
+    }
+    function.value_count = count;
 }
 
 /// Drops assumptions and sees through exposures. No alias analysis may follow.
@@ -28,16 +51,6 @@ pub fn drop_markers(function: &mut Function) -> bool {
     exposes || function.size() != size
 }
 
-#[derive(Clone, Copy)]
-enum Definition {
-    Inst(Block, usize),
-    Parameter(Block, usize),
-}
-
-fn has_effect(inst: &Inst) -> bool {
-    !matches!(inst.op, Op::Compute { .. } | Op::Load { .. })
-}
-
 fn edges_into<'a>(
     function: &'a Function,
     graph: &'a Graph,
@@ -48,72 +61,121 @@ fn edges_into<'a>(
     edges.filter(move |edge| edge.target == block)
 }
 
+/// The result of an operation that is needed only if that is.
+fn sole_effect(inst: &Inst) -> Option<Value> {
+    match inst.op {
+        Op::Compute { result, .. } | Op::Load { result, .. } => Some(result),
+        _ => None,
+    }
+}
+
+/// Where a value that is not yet known to be live is defined.
+#[derive(Clone, Copy)]
+enum Definition {
+    Inst(Block, u32),
+    Parameter(Block, u32),
+}
+
+/// One pass backward finds all that is live, but for what is only passed round a loop. A value that
+/// turns out to be live after the pass has gone by its definition is followed from there.
 fn remove_dead_values(function: &mut Function, graph: &Graph) {
-    let mut definitions: SecondaryMap<Value, Option<Definition>> =
-        SecondaryMap::with_capacity(function.value_count);
-    let mut queue: Vec<Operand> =
-        function.blocks[Block::ENTRY].parameters.iter().map(|&it| it.into()).collect();
-    for &block in graph.order() {
+    let mut is_live = function.value_table::<bool>();
+    let mut passed_over = function.value_table::<Option<Definition>>();
+    let mut late: Vec<Value> = Vec::new();
+    for &parameter in function.parameters() {
+        is_live[parameter] = true;
+    }
+    let mut is_any_dead = false;
+    for &block in graph.order().iter().rev() {
         let data = &function.blocks[block];
-        for (index, &parameter) in data.parameters.iter().enumerate() {
-            definitions[parameter] = Some(Definition::Parameter(block, index));
+        for value in data.exit.own_operands().iter().filter_map(|it| it.value()) {
+            is_live[value] = true;
         }
-        for (index, inst) in data.insts.iter().enumerate() {
-            match has_effect(inst) {
-                true => queue.extend(inst.op.operands()),
-                false => definitions[inst.op.results()[0]] = Some(Definition::Inst(block, index)),
+        for edge in data.exit.edges() {
+            for (&parameter, argument) in
+                function.blocks[edge.target].parameters.iter().zip(&edge.arguments)
+            {
+                if let (true, Operand::Value(value)) = (is_live[parameter], *argument) {
+                    is_live[value] = true;
+                }
             }
         }
-        queue.extend(data.exit.own_operands());
+        for (index, inst) in data.insts.iter().enumerate().rev() {
+            match sole_effect(inst) {
+                Some(result) if !is_live[result] => {
+                    passed_over[result] = Some(Definition::Inst(block, index as u32));
+                    is_any_dead = true;
+                }
+                _ => inst.op.for_each_read(|value| is_live[value] = true),
+            }
+        }
+        for (&parameter, index) in data.parameters.iter().zip(0..) {
+            if !is_live[parameter] || graph.is_loop_header(block) {
+                passed_over[parameter] = Some(Definition::Parameter(block, index));
+                late.extend(is_live[parameter].then_some(parameter));
+                is_any_dead = true;
+            }
+        }
     }
-    // A value is live once its definition has been taken.
-    while let Some(operand) = queue.pop() {
-        match operand.value().and_then(|value| definitions[value].take()) {
+    while let Some(value) = late.pop() {
+        is_live[value] = true;
+        match passed_over[value].take() {
             Some(Definition::Inst(block, index)) => {
-                queue.extend(function.blocks[block].insts[index].op.operands())
+                function.blocks[block].insts[index as usize].op.for_each_read(|it| late.push(it));
             }
             Some(Definition::Parameter(block, index)) => {
-                queue.extend(edges_into(function, graph, block).map(|edge| edge.arguments[index]));
+                let arguments =
+                    edges_into(function, graph, block).map(|it| it.arguments[index as usize]);
+                late.extend(arguments.filter_map(Operand::value));
             }
             None => {}
         }
     }
-    let is_live = |value: Value| definitions[value].is_none();
-    for &block in graph.order() {
-        let mut exit =
-            std::mem::replace(&mut function.blocks[block].exit, Exit::Return(Vec::new()));
-        for edge in exit.edges_mut() {
-            let mut parameters = function.blocks[edge.target].parameters.iter();
-            edge.arguments.retain(|_| parameters.next().is_some_and(|&it| is_live(it)));
-        }
-        function.blocks[block].exit = exit;
+    if is_any_dead {
+        keep_only(function, graph, &is_live);
     }
+}
+
+fn keep_only(function: &mut Function, graph: &Graph, is_live: &SecondaryMap<Value, bool>) {
     for &block in graph.order() {
         let data = &mut function.blocks[block];
-        data.parameters.retain(|&it| is_live(it));
-        data.insts.retain(|inst| has_effect(inst) || is_live(inst.op.results()[0]));
+        data.insts.retain(|inst| sole_effect(inst).is_none_or(|result| is_live[result]));
+        if data.parameters.iter().all(|&it| is_live[it]) {
+            continue;
+        }
+        let mut parameters = std::mem::take(&mut data.parameters);
+        for &from in graph.predecessors(block) {
+            let edges = function.blocks[from].exit.edges_mut().iter_mut();
+            for edge in
+                edges.filter(|it| it.target == block && it.arguments.len() == parameters.len())
+            {
+                let mut parameters = parameters.iter();
+                edge.arguments.retain(|_| parameters.next().is_some_and(|&it| is_live[it]));
+            }
+        }
+        parameters.retain(|&it| is_live[it]);
+        function.blocks[block].parameters = parameters;
     }
 }
 
 /// Headers stay, or a loop could merge with the one inside it.
 fn skip_empty_blocks(function: &mut Function, graph: &Graph) -> bool {
-    let mut shortcuts: SecondaryMap<Block, Option<Edge>> = SecondaryMap::new();
+    let mut changed = false;
     for &block in graph.order().iter().rev() {
-        let data = &mut function.blocks[block];
-        for edge in data.exit.edges_mut() {
-            if let Some(shortcut) = &shortcuts[edge.target] {
-                edge.clone_from(shortcut);
+        for index in 0..function.blocks[block].exit.edges().len() {
+            let target = function.blocks[block].exit.edges()[index].target;
+            let data = &function.blocks[target];
+            if let Exit::Jump(onward) = &data.exit
+                && data.insts.is_empty()
+                && data.parameters.is_empty()
+                && !graph.is_loop_header(target)
+            {
+                function.blocks[block].exit.edges_mut()[index] = onward.clone();
+                changed = true;
             }
         }
-        if let Exit::Jump(edge) = &data.exit
-            && data.insts.is_empty()
-            && data.parameters.is_empty()
-            && !graph.is_loop_header(block)
-        {
-            shortcuts[block] = Some(edge.clone());
-        }
     }
-    shortcuts.values().any(Option::is_some)
+    changed
 }
 
 fn has_trivial_parameter(function: &Function, graph: &Graph) -> bool {
@@ -135,7 +197,7 @@ fn has_trivial_parameter(function: &Function, graph: &Graph) -> bool {
 /// Joins each block with its only successor if that has no other way in, and drops the unreachable.
 fn join_and_renumber(function: &mut Function, graph: &Graph) {
     let mut kept: PrimaryMap<Block, BlockData> = PrimaryMap::with_capacity(graph.order().len());
-    let mut numbers: SecondaryMap<Block, Option<Block>> = SecondaryMap::new();
+    let mut numbers = function.block_table::<Option<Block>>();
     for &block in graph.order() {
         if numbers[block].is_some() {
             continue;

@@ -2,10 +2,11 @@
 
 use super::alias::Aliases;
 use crate::analysis::Statics;
-use crate::mir::{Access, Call, Class, Convention, Function, Operand, Symbol};
+use crate::mir::{Access, Call, Class, Convention, Function};
 use crate::typed::GlobalId;
 use cranelift_entity::EntityRef;
 use std::ops::{BitOr, BitOrAssign};
+use std::rc::Rc;
 
 /// A set of parts of memory. Private globals share the low half of the bits, and the classes of
 /// all other words share the high half.
@@ -65,7 +66,7 @@ impl Effects {
             // Its arguments are in its caller's memory.
             effects = Self { reads: Regions::SHARED, writes: Regions::SHARED, ..effects };
         }
-        let aliases = Aliases::new(function, &function.graph(), statics);
+        let aliases = Aliases::new(function, &function.graph(), Rc::default(), statics);
         let insts = function.blocks.values().flat_map(|block| &block.insts);
         for (location, is_store) in insts.filter_map(|inst| aliases.access_of(&inst.op)) {
             effects.reads |= location.regions;
@@ -79,10 +80,7 @@ impl Effects {
 
     /// `known` is by routine.
     pub fn of_call(call: &Call, known: &[Self]) -> Self {
-        match call.callee {
-            Operand::Address(Symbol::Routine(id), 0) => known[id.index()],
-            _ => Self::ANYTHING,
-        }
+        call.routine().map_or(Self::ANYTHING, |id| known[id.index()])
     }
 
     pub fn and(self, other: Self) -> Self {

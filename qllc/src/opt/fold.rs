@@ -70,6 +70,9 @@ fn rewrite((opcode, a, b): Formula, formulas: &Formulas) -> Option<Formula> {
         (Add | Or | Shl | Shr | Sar, _, ZERO)
         | (Mul | Div | Sdiv, _, ONE)
         | (And, _, Number(u32::MAX)) => just(a),
+        (Shl | Shr | Sar, _, Number(count @ 32..)) => (opcode, a, Number(count % 32)),
+        (Shl | Shr | Sar | Div | Mod | Sdiv | Smod, ZERO, _) | (Mod | Smod, _, ONE) => just(ZERO),
+        (Or, _, Number(u32::MAX)) => just(b),
         (Mul | And | Lt | Div | Mod | Sdiv | Smod, _, ZERO) | (Lt, Number(u32::MAX), _) => {
             just(ZERO)
         }
@@ -109,6 +112,22 @@ fn combine_first(opcode: Opcode, inner: Formula, a: Operand, b: Operand) -> Opti
         (Sub, (Add, x, y), _) if y == b => just(x),
         (Mul, (Mul, x, Number(y)), Number(b)) => (Mul, x, Number(y.wrapping_mul(b))),
         (And, (And, x, Number(y)), Number(b)) => (And, x, Number(y & b)),
+        (Or, (Or, x, Number(y)), Number(b)) => (Or, x, Number(y | b)),
+        (And | Or, (inner @ (And | Or), x, y), _) if x == b || y == b => {
+            just(if inner == opcode { a } else { b })
+        }
+        (Shl | Shr | Sar, (inner, x, Number(y)), Number(b)) if inner == opcode => match y + b {
+            ..32 => (opcode, x, Number(y + b)),
+            _ if opcode == Sar => (Sar, x, Number(31)),
+            _ => just(ZERO),
+        },
+        (Shr, (Shl, x, Number(y)), Number(b)) if y == b => (And, x, Number(u32::MAX >> b)),
+        (Shl, (Shr | Sar, x, Number(y)), Number(b)) if y == b => (And, x, Number(u32::MAX << b)),
+        (Shl, (Mul, x, Number(y)), Number(b)) => (Mul, x, Number(y << b)),
+        (Mul, (Shl, x, Number(y @ ..32)), Number(b)) => (Mul, x, Number(b << y)),
+        (Lt, _, Number(b)) if highest(inner) < b => just(ONE),
+        (And, (Shr, ..), Number(b)) if highest(inner) & b == highest(inner) => just(a),
+        (Eq, (Lt, Number(x), y), ZERO) => (Lt, y, Number(x.checked_add(1)?)),
         (And, (inner, ..), Number(b)) if is_comparison(inner) && b & 1 == 1 => just(a),
         (Neq, (inner, ..), ZERO) if is_comparison(inner) => just(a),
         (Eq, (Eq, x, y), ZERO) => (Neq, x, y),
@@ -117,11 +136,27 @@ fn combine_first(opcode: Opcode, inner: Formula, a: Operand, b: Operand) -> Opti
     })
 }
 
+/// A number that the result cannot exceed, whatever the operands that are not constants.
+fn highest(formula: Formula) -> u32 {
+    match formula {
+        (And, _, Operand::Number(mask)) => mask,
+        (Mod, _, Operand::Number(divisor)) => divisor.saturating_sub(1),
+        (Shr, _, Operand::Number(count)) => u32::MAX.wrapping_shr(count),
+        (opcode, ..) if is_comparison(opcode) => 1,
+        _ => u32::MAX,
+    }
+}
+
 /// `a op b`, where `b` is computed by `inner`.
 fn combine_second(opcode: Opcode, a: Operand, inner: Formula) -> Option<Formula> {
     Some(match (opcode, inner) {
         (Add, (Sub, x, y)) if y == a => (Mov, x, ZERO),
         (Add, (Sub, ZERO, y)) => (Sub, a, y),
+        (Shl | Shr | Sar, (And, count, Operand::Number(mask))) if mask & 31 == 31 => {
+            (opcode, a, count)
+        }
+        (Lt, _) if a.number().is_some_and(|it| it >= highest(inner)) => (Mov, ZERO, ZERO),
+        (And | Or, (inner, x, y)) if inner == opcode && (x == a || y == a) => (opcode, x, y),
         (Sub, (Sub, x, y)) if x == a => (Mov, y, ZERO),
         (Sub, (Sub, ZERO, y)) => (Add, a, y),
         (Sub, (Sub, x, y)) if a == ZERO => (Sub, y, x),

@@ -7,100 +7,122 @@
 use super::Context;
 use super::alias::{Aliases, Location};
 use super::effects::Effects;
-use super::loops::{HIGHEST_OPTIMISED, Nest, Traffic};
-use crate::mir::{Block, Function, Inst, Op, Operand};
-use cranelift_entity::SecondaryMap;
+use super::loops::{Nest, Traffic};
+use crate::flow::HIGHEST_OPTIMISED;
+use crate::mir::{Function, Inst, Op, Operand};
+use smallvec::SmallVec;
 
 /// Each remembered word may cost a register, and every store is compared with all of them.
 const MOST_REMEMBERED: usize = 32;
 
-type Known = Vec<(Location, Operand)>;
+/// The facts that hold at some point, oldest first, as indices into [`Memory::facts`].
+type Known = SmallVec<[u32; MOST_REMEMBERED]>;
 
-pub fn loads_and_stores(function: &mut Function, context: &Context) -> bool {
-    let nest = Nest::new(function);
-    let aliases = Aliases::new(function, &nest.graph, context.statics);
-    let mut at_end: SecondaryMap<Block, Known> = SecondaryMap::new();
-    let mut changed = false;
+struct Memory<'a> {
+    aliases: &'a Aliases<'a>,
+    context: &'a Context<'a>,
+    /// Each says that a word holds a value.
+    facts: Vec<(Location, Operand)>,
+    changed: bool,
+}
+
+pub fn loads_and_stores(function: &mut Function, nest: &mut Nest, context: &Context) -> bool {
+    let aliases = nest.aliases(function);
+    let facts = Vec::with_capacity(function.size() / 4);
+    let mut memory = Memory { aliases, context, facts, changed: false };
+    let mut at_end = function.block_table::<Known>();
     for &block in nest.graph.order() {
-        let mut earlier = nest
-            .graph
-            .predecessors(block)
-            .iter()
-            .filter(|&&from| !nest.graph.dominates(block, from));
-        let mut known = earlier.next().map_or(Known::new(), |&from| at_end[from].clone());
+        let predecessors = nest.graph.predecessors(block).iter();
+        let mut earlier = predecessors.filter(|&&from| !nest.graph.dominates(block, from));
+        let mut known =
+            earlier.next().map_or(Known::new(), |&from| Known::from_slice(&at_end[from]));
         for &from in earlier {
-            known.retain(|(word, value)| {
-                at_end[from].iter().any(|it| it.0.is_same_word(word) && it.1 == *value)
-            });
+            known.retain(|&mut fact| memory.is_among(fact, &at_end[from]));
         }
-        if let Some(id) =
-            nest.loops.innermost(block).filter(|&id| nest.loops.all[id].header == block)
-            && !known.is_empty()
-        {
+        if let Some(id) = nest.loops.headed_by(block).filter(|_| !known.is_empty()) {
             let is_low = nest.loops.all[id].height <= HIGHEST_OPTIMISED;
             let traffic =
-                is_low.then(|| Traffic::of(function, &nest, nest.shape(id), &aliases, context));
-            known.retain(|(word, _)| traffic.as_ref().is_some_and(|it| !it.may_change(word)));
+                is_low.then(|| Traffic::of(function, nest, nest.shape(id), aliases, context));
+            memory.forget(&mut known, |word, _| {
+                traffic.as_ref().is_none_or(|it| it.may_change(word))
+            });
         }
         let insts = &mut function.blocks[block].insts;
         let count = insts.len();
-        insts.retain_mut(|inst| step(&mut inst.op, &mut known, &aliases, context, &mut changed));
-        drop_overwritten(insts, &aliases, context);
-        changed |= insts.len() != count;
+        insts.retain_mut(|inst| memory.step(&mut inst.op, &mut known));
+        if insts.iter().filter(|inst| matches!(inst.op, Op::Store { .. })).count() > 1 {
+            drop_overwritten(insts, aliases, context);
+        }
+        memory.changed |= insts.len() != count;
         at_end[block] = known;
     }
-    changed
+    memory.changed
 }
 
-/// Returns whether the operation is still needed.
-fn step(
-    op: &mut Op,
-    known: &mut Known,
-    aliases: &Aliases,
-    context: &Context,
-    changed: &mut bool,
-) -> bool {
-    let held = |known: &Known, word: &Location| {
-        known
-            .iter()
-            .find(|it| it.0.is_same_word(word) && it.0.is_watched() >= word.is_watched())
-            .map(|it| it.1)
-    };
-    let learnt = match *op {
-        Op::Load { result, address, access } => {
-            let word = aliases.locate(address, access);
-            if let Some(value) = held(known, &word) {
-                *op = Op::copy(result, value);
-                *changed = true;
-                return true;
-            }
-            (word, result.into())
-        }
-        Op::Store { address, value, access } => {
-            let word = aliases.locate(address, access);
-            if !word.is_watched() && held(known, &word) == Some(value) {
-                return false;
-            }
-            known.retain(|(other, _)| !other.is_changed_by_store_to(&word));
-            if word.may_be_device() {
-                return true;
-            }
-            (word, value)
-        }
-        Op::Call(ref call) => {
-            let effects = Effects::of_call(call, context.effects);
-            // Keeping a value across a call may cost a store and a load, where this costs one load.
-            let is_constant = |value: &Operand| value.value().is_none();
-            known.retain(|(word, value)| is_constant(value) && !effects.writes.meets(word.regions));
-            return true;
-        }
-        Op::Compute { .. } | Op::Check(_) => return true,
-    };
-    if known.len() == MOST_REMEMBERED {
-        known.remove(0);
+impl Memory<'_> {
+    fn facts<'k>(&'k self, known: &'k Known) -> impl Iterator<Item = &'k (Location, Operand)> {
+        known.iter().map(|&fact| &self.facts[fact as usize])
     }
-    known.push(learnt);
-    true
+
+    fn is_among(&self, fact: u32, known: &Known) -> bool {
+        let (word, value) = &self.facts[fact as usize];
+        known.contains(&fact)
+            || self.facts(known).any(|it| it.1 == *value && it.0.is_same_word(word))
+    }
+
+    fn forget(&self, known: &mut Known, is_stale: impl Fn(&Location, Operand) -> bool) {
+        known.retain(|&mut fact| {
+            let (word, value) = &self.facts[fact as usize];
+            !is_stale(word, *value)
+        });
+    }
+
+    fn held(&self, known: &Known, word: &Location) -> Option<Operand> {
+        let tells =
+            |other: &Location| other.is_same_word(word) && other.is_watched() >= word.is_watched();
+        self.facts(known).find(|it| tells(&it.0)).map(|it| it.1)
+    }
+
+    /// Returns whether the operation is still needed.
+    fn step(&mut self, op: &mut Op, known: &mut Known) -> bool {
+        let learnt = match *op {
+            Op::Compute { .. } | Op::Check(_) => return true,
+            Op::Load { result, address, access } => {
+                let word = self.aliases.locate(address, access);
+                if let Some(value) = self.held(known, &word) {
+                    *op = Op::copy(result, value);
+                    self.changed = true;
+                    return true;
+                }
+                (word, result.into())
+            }
+            Op::Store { address, value, access } => {
+                let word = self.aliases.locate(address, access);
+                if !word.is_watched() && self.held(known, &word) == Some(value) {
+                    return false;
+                }
+                self.forget(known, |other, _| other.is_changed_by_store_to(&word));
+                if word.may_be_device() {
+                    return true;
+                }
+                (word, value)
+            }
+            Op::Call(ref call) => {
+                let writes = Effects::of_call(call, self.context.effects).writes;
+                // Keeping a value across a call may cost a store and a load, where this costs one load.
+                self.forget(known, |word, value| {
+                    value.value().is_some() || writes.meets(word.regions)
+                });
+                return true;
+            }
+        };
+        if known.len() == MOST_REMEMBERED {
+            known.remove(0);
+        }
+        known.push(self.facts.len() as u32);
+        self.facts.push(learnt);
+        true
+    }
 }
 
 /// A trap ends the program, so a check between two stores does not make the first one visible.

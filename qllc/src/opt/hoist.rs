@@ -10,6 +10,7 @@ use crate::flow::Graph;
 use crate::mir::{Access, Block, Check, Function, Inst, Op, Operand};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
+use std::rc::Rc;
 
 const LARGEST_PEELED_LOOP: usize = 70;
 /// In a larger loop, what runs only sometimes is not worth a register throughout.
@@ -52,19 +53,17 @@ impl Touched {
     }
 }
 
-pub fn invariants(function: &mut Function, context: &Context) -> bool {
-    let mut nest = Nest::new(function);
-    let aliases = Aliases::new(function, &nest.graph, context.statics);
+pub fn invariants(function: &mut Function, nest: &mut Nest, context: &Context) -> bool {
+    let aliases = Rc::clone(nest.aliases(function));
     let touched = Touched::new(function, &nest.graph);
     let mut changed = false;
     for id in nest.shapes(function).iter().map(|shape| shape.id).collect::<Vec<_>>() {
         let shape = nest.shape(id);
-        let hoisted = take_invariants(function, &nest, shape, &aliases, &touched, context);
+        let hoisted = take_invariants(function, nest, shape, &aliases, &touched, context);
         let preheader = shape.preheader;
-        hoisted
-            .iter()
-            .flat_map(|inst| inst.op.results())
-            .for_each(|&value| nest.homes[value] = preheader);
+        for &value in hoisted.iter().flat_map(|inst| inst.op.results()) {
+            nest.homes[value] = preheader;
+        }
         changed |= !hoisted.is_empty();
         function.blocks[preheader].insts.extend(hoisted);
     }
@@ -132,15 +131,14 @@ fn take_invariants(
 }
 
 /// Peels the loops in which every pass repeats a check or a load that could not be moved.
-pub fn peel(function: &mut Function, context: &Context) -> bool {
-    let nest = Nest::new(function);
-    let aliases = Aliases::new(function, &nest.graph, context.statics);
+pub fn peel(function: &mut Function, nest: &mut Nest, context: &Context) -> bool {
+    let aliases = nest.aliases(function);
     let mut chosen = nest.innermost_shapes(function);
     chosen.retain(|&shape| {
         if shape.size(function) > LARGEST_PEELED_LOOP || shape.has_calls(function) {
             return false;
         }
-        let traffic = Traffic::of(function, &nest, shape, &aliases, context);
+        let traffic = Traffic::of(function, nest, shape, aliases, context);
         let is_repeated = |inst: &Inst| match inst.op {
             Op::Check(Check { condition, trap: Some(_), .. }) => {
                 nest.is_invariant(shape, condition)
@@ -155,6 +153,8 @@ pub fn peel(function: &mut Function, context: &Context) -> bool {
             .insts(function)
             .any(|(block, inst)| nest.always_runs(shape, block) && is_repeated(inst))
     });
-    chosen.iter().for_each(|shape| shape.peel(function, 1));
+    for shape in &chosen {
+        shape.peel(function, 1);
+    }
     finish_copying(function, !chosen.is_empty())
 }

@@ -277,8 +277,8 @@ pub fn plan_loops<'n, P>(
     nest: &'n Nest,
     mut plan: impl FnMut(&Function, Shape, &Progress, &mut Setup, &mut Prover) -> Option<P>,
 ) -> Vec<(Shape<'n>, P)> {
-    let (mut formulas, mut value_count) = (nest.formulas.clone(), function.value_count);
-    let mut prover = Prover::new(function, &nest.graph);
+    let (mut formulas, mut value_count) = (Formulas::clone(&nest.formulas), function.value_count);
+    let mut prover = Prover::new(function, nest);
     let mut plans = Vec::new();
     for shape in nest.innermost_shapes(function) {
         let mut setup = Setup::new(&mut formulas, &mut value_count);

@@ -5,14 +5,15 @@ use super::alias::{Aliases, Location};
 use super::effects::Effects;
 use super::fold::Formulas;
 use super::waiting::may_wait;
-use crate::flow::{Graph, Loop, LoopId, Loops};
+use crate::analysis::Statics;
+use crate::flow::{Graph, HIGHEST_OPTIMISED, Loop, LoopId, Loops};
 use crate::mir::{Block, BlockData, Edge, Exit, Function, Inst, Op, Operand, Value, ssa};
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
+use std::cell::OnceCell;
+use std::rc::Rc;
 
 const LARGEST_ROTATED_HEADER: usize = 16;
-/// A loop with more levels inside runs too rarely to matter, and each level costs another look.
-pub const HIGHEST_OPTIMISED: u32 = 6;
 
 /// A loop with one way in, from a block that leads nowhere else, and one way round.
 #[derive(Clone, Copy)]
@@ -26,11 +27,13 @@ pub struct Shape<'a> {
 }
 
 /// The loops of a function, and where its values come from.
-pub struct Nest {
+pub struct Nest<'a> {
     pub graph: Graph,
     pub loops: Loops,
     pub homes: SecondaryMap<Value, Block>,
-    pub formulas: Formulas,
+    pub formulas: Rc<Formulas>,
+    statics: &'a Statics<'a>,
+    aliases: OnceCell<Rc<Aliases<'a>>>,
 }
 
 /// False only if there are none.
@@ -47,13 +50,14 @@ pub fn normalise(function: &mut Function) -> Graph {
     let graph = function.graph();
     let count = function.blocks.len();
     for &header in graph.order().iter().filter(|&&block| graph.is_loop_header(block)) {
-        let (latches, entries): (Vec<Block>, Vec<Block>) =
-            graph.predecessors(header).iter().partition(|&&from| graph.dominates(header, from));
-        if !matches!(entries[..], [only] if matches!(function.blocks[only].exit, Exit::Jump(_))) {
-            funnel(function, &entries, header);
+        let all = graph.predecessors(header);
+        let (entries, latches) =
+            all.split_at(all.partition_point(|&it| !graph.dominates(header, it)));
+        if !matches!(*entries, [only] if matches!(function.blocks[only].exit, Exit::Jump(_))) {
+            funnel(function, entries, header);
         }
         if latches.len() > 1 {
-            funnel(function, &latches, header);
+            funnel(function, latches, header);
         }
     }
     if function.blocks.len() == count { graph } else { function.graph() }
@@ -84,15 +88,23 @@ pub fn redirect(function: &mut Function, source: Block, old: Block, new: Block) 
     edges.filter(|edge| edge.target == old).for_each(|edge| edge.target = new);
 }
 
-impl Nest {
-    pub fn new(function: &mut Function) -> Self {
+impl<'a> Nest<'a> {
+    pub fn new(function: &mut Function, statics: &'a Statics<'a>) -> Self {
         let graph = normalise(function);
         Self {
             loops: Loops::new(&graph),
             graph,
             homes: function.homes(),
-            formulas: function.formulas(),
+            formulas: Rc::new(function.formulas()),
+            statics,
+            aliases: OnceCell::new(),
         }
+    }
+
+    /// Found when first asked for, which must be before the function changes.
+    pub fn aliases(&self, function: &Function) -> &Rc<Aliases<'a>> {
+        let find = || Aliases::new(function, &self.graph, Rc::clone(&self.formulas), self.statics);
+        self.aliases.get_or_init(|| Rc::new(find()))
     }
 
     pub fn shape(&self, id: LoopId) -> Shape<'_> {
@@ -105,7 +117,7 @@ impl Nest {
             preheader,
             header: found.header,
             latch,
-            blocks: &found.blocks,
+            blocks: self.loops.blocks(id),
             is_innermost: found.height == 0,
         }
     }
@@ -229,7 +241,7 @@ impl Traffic {
         }
         let headers = shape.blocks.iter().filter(|&&block| nest.graph.is_loop_header(block));
         let mut within = headers.filter_map(|&header| nest.loops.innermost(header));
-        traffic.may_wait = within.any(|id| may_wait(function, nest, nest.shape(id), aliases));
+        traffic.may_wait = within.any(|id| may_wait(function, nest, nest.shape(id)));
         traffic
     }
 
@@ -245,11 +257,7 @@ impl Traffic {
 
 /// Moves each loop's test to its end, with a copy as a guard before it. A pass then costs one jump
 /// less, and the body is known to run.
-pub fn rotate(function: &mut Function, _: &Context) -> bool {
-    if !exist(function) {
-        return false;
-    }
-    let nest = Nest::new(function);
+pub fn rotate(function: &mut Function, nest: &mut Nest, _: &Context) -> bool {
     let rotations: Vec<(Shape, usize)> = (nest.shapes(function).into_iter())
         .filter(|shape| function.blocks[shape.header].insts.len() <= LARGEST_ROTATED_HEADER)
         .filter_map(|shape| {

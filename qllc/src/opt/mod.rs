@@ -1,5 +1,5 @@
-//! The optimisations that Cranelift lacks or cannot be trusted with: those of memory, checks and
-//! loops. Each pass takes a function in SSA form, leaves one, and says whether it changed it.
+//! The optimiser. Each pass takes a function in SSA form, leaves one, and says whether it changed
+//! it. A pass that changes nothing hands its analyses on to the next.
 
 mod addresses;
 mod alias;
@@ -23,6 +23,7 @@ mod waiting;
 
 use crate::analysis::Statics;
 use crate::mir::{self, Function};
+use loops::Nest;
 
 pub use effects::Effects;
 
@@ -37,70 +38,97 @@ pub struct Context<'a> {
 /// A function of more instructions gets no copies of its loops, for the sake of the image's size.
 const LARGEST_GROWING: usize = 8000;
 
-type Pass = fn(&mut Function, &Context) -> bool;
+type Pass = fn(&mut Function, &mut Nest, &Context) -> bool;
 
 /// Requires a function that [`prepare`] has seen.
 pub fn optimise(function: &mut Function, context: &Context) {
-    let run = |function: &mut Function, name: &str, pass: Pass| {
-        let changed = pass(function, context);
-        if changed {
-            context.check(function, name);
-            simplify::simplify(function, context.statics);
-            context.check(function, "simplify");
-        }
-        changed
-    };
-    let repeat = |function: &mut Function, name: &str, pass: Pass| {
-        _ = (0..3).all(|_| run(function, name, pass))
-    };
-
     let may_grow = function.size() <= LARGEST_GROWING;
-    repeat(function, "promote slots", promote::slots);
-    repeat(function, "thread jumps", thread::jumps);
-    repeat(function, "forward", forward::loads_and_stores);
-    run(function, "prove", prover::remove_proven_tests);
-    if run(function, "rotate", loops::rotate) {
-        run(function, "forward", forward::loads_and_stores);
+    let mut passes = Passes { function, context, nest: None };
+    passes.repeat("promote slots", promote::slots);
+    passes.repeat("thread jumps", thread::jumps);
+    passes.repeat("forward", forward::loads_and_stores);
+    passes.run("prove", prover::remove_proven_tests);
+    if passes.run_on_loops("rotate", loops::rotate) {
+        passes.run("forward", forward::loads_and_stores);
     }
-    if loops::exist(function) {
-        if may_grow && run(function, "unroll fully", unroll::fully) {
-            // What was around an unrolled loop may now be small enough itself.
-            run(function, "unroll fully", unroll::fully);
-            run(function, "promote slots", promote::slots);
-            run(function, "forward", forward::loads_and_stores);
-        }
-        run(function, "hoist", hoist::invariants);
-        if may_grow && run(function, "peel", hoist::peel) {
-            repeat(function, "forward", forward::loads_and_stores);
-            run(function, "hoist", hoist::invariants);
-        }
-        run(function, "promote in loops", promote::in_loops);
-        run(function, "prove", prover::remove_proven_tests);
-        if may_grow {
-            run(function, "version", version::loops);
-        }
+    if may_grow && passes.run_on_loops("unroll fully", unroll::fully) {
+        // What was around an unrolled loop may now be small enough itself.
+        passes.run_on_loops("unroll fully", unroll::fully);
+        passes.run("promote slots", promote::slots);
+        passes.run("forward", forward::loads_and_stores);
+        passes.run("prove", prover::remove_proven_tests);
     }
-    run(function, "drop markers", |function, _| cleanup::drop_markers(function));
-    run(function, "unbranch", unbranch::choices);
-    if loops::exist(function) {
-        if may_grow {
-            run(function, "unroll", unroll::partly);
-        }
-        run(function, "reduce", reduce::strength);
+    passes.run_on_loops("hoist", hoist::invariants);
+    if may_grow && passes.run_on_loops("peel", hoist::peel) {
+        passes.repeat("forward", forward::loads_and_stores);
+        passes.run_on_loops("hoist", hoist::invariants);
     }
+    passes.run_on_loops("promote in loops", promote::in_loops);
+    passes.run_on_loops("prove", prover::remove_proven_tests);
+    if may_grow {
+        passes.run_on_loops("version", version::loops);
+    }
+    if cleanup::drop_markers(passes.function) {
+        passes.simplify_after("drop markers");
+    }
+    passes.run("unbranch", unbranch::choices);
+    if may_grow {
+        passes.run_on_loops("unroll", unroll::partly);
+    }
+    passes.run_on_loops("reduce", reduce::strength);
     thread::returns(function);
     addresses::legalise(function, context.statics);
-    sink::computations(function);
+    sink::computations(function, context.statics);
     context.check(function, "the last passes");
 }
 
-/// Tidies what selection made, so that its effects and callees can be read off.
-pub fn prepare(function: &mut Function, statics: &Statics, optimise: bool) {
-    if optimise {
-        simplify::simplify(function, statics);
-    } else {
-        simplify::locally(function);
-        addresses::legalise(function, statics);
+/// Simplifies what lowering and inlining made, so that its size and effects can be read off.
+pub fn prepare(function: &mut Function, statics: &Statics) {
+    simplify::simplify(function, statics);
+    cleanup::renumber_values(function);
+}
+
+/// For `-O0`: does only what code generation needs.
+pub fn tidy(function: &mut Function, statics: &Statics) {
+    simplify::locally(function);
+    addresses::legalise(function, statics);
+}
+
+struct Passes<'a, 'c> {
+    function: &'a mut Function,
+    context: &'a Context<'c>,
+    /// None if the function has changed since it was analysed.
+    nest: Option<Nest<'c>>,
+}
+
+impl Passes<'_, '_> {
+    fn run(&mut self, name: &str, pass: Pass) -> bool {
+        let nest = self.nest.get_or_insert_with(|| Nest::new(self.function, self.context.statics));
+        let changed = pass(self.function, nest, self.context);
+        if changed {
+            self.simplify_after(name);
+        }
+        changed
+    }
+
+    fn run_on_loops(&mut self, name: &str, pass: Pass) -> bool {
+        loops::exist(self.function) && self.run(name, pass)
+    }
+
+    /// For a pass that may find more once its work has been simplified.
+    fn repeat(&mut self, name: &str, pass: Pass) {
+        for _ in 0..3 {
+            if !self.run(name, pass) {
+                break;
+            }
+        }
+    }
+
+    fn simplify_after(&mut self, pass: &str) {
+        self.nest = None;
+        self.context.check(self.function, pass);
+        simplify::simplify(self.function, self.context.statics);
+        self.context.check(self.function, "simplify");
     }
 }
 

@@ -4,7 +4,7 @@ use super::Context;
 use super::alias::{Aliases, Location};
 use super::hoist::Touched;
 use super::loops::{Nest, Shape, Traffic, finish_copying};
-use crate::mir::{Block, Function, Inst, Op, Operand, Slot, Symbol, Value, ZERO, ssa};
+use crate::mir::{Block, Function, Op, Operand, Slot, SlotData, Symbol, Value, ZERO, ssa};
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
 
@@ -19,11 +19,11 @@ struct SlotUse {
 }
 
 /// Removes the private slots that are only reached at fixed offsets, or are never read.
-pub fn slots(function: &mut Function, context: &Context) -> bool {
+pub fn slots(function: &mut Function, nest: &mut Nest, _: &Context) -> bool {
     if function.slots.is_empty() {
         return false;
     }
-    let aliases = Aliases::new(function, &function.graph(), context.statics);
+    let aliases = nest.aliases(function);
     let private_word = |op: &Op| match aliases.access_of(op)? {
         (word @ Location { object: Some(Symbol::Slot(slot)), is_private: true, .. }, is_store) => {
             Some((slot, word, is_store))
@@ -35,11 +35,12 @@ pub fn slots(function: &mut Function, context: &Context) -> bool {
         function.blocks.values().flat_map(|it| &it.insts).filter_map(|it| private_word(&it.op))
     {
         uses[slot].is_read |= !is_store;
+        let SlotData { words, is_overflow } = function.slots[slot];
         uses[slot].needs_memory |=
-            word.base.0 != ZERO || function.slots[slot] > LARGEST_PROMOTED_SLOT;
+            word.base.0 != ZERO || words > LARGEST_PROMOTED_SLOT || is_overflow;
     }
     let mut variables: FxHashMap<(Slot, u32), Value> = FxHashMap::default();
-    let mut changed = false;
+    let (first_variable, mut changed) = (function.value_count, false);
     for block in function.blocks.keys() {
         let mut insts = std::mem::take(&mut function.blocks[block].insts);
         insts.retain_mut(|inst| {
@@ -56,14 +57,7 @@ pub fn slots(function: &mut Function, context: &Context) -> bool {
         function.blocks[block].insts = insts;
     }
     if changed {
-        // Twice each, so that every one counts as a variable, even if it is never stored to.
-        let mut variables: Vec<Value> = variables.into_values().flat_map(|it| [it, it]).collect();
-        variables.sort_unstable();
-        let starts = variables
-            .into_iter()
-            .map(|variable| Inst { op: Op::copy(variable, ZERO), origin: None });
-        function.blocks[Block::ENTRY].insts.splice(0..0, starts);
-        ssa::repair(function);
+        ssa::repair_from(function, first_variable);
     }
     changed
 }
@@ -78,14 +72,13 @@ fn use_variable(op: &mut Op, variable: Value) {
 }
 
 /// Loads a word before a loop that stores to it, and stores it once after.
-pub fn in_loops(function: &mut Function, context: &Context) -> bool {
-    let nest = Nest::new(function);
-    let aliases = Aliases::new(function, &nest.graph, context.statics);
+pub fn in_loops(function: &mut Function, nest: &mut Nest, context: &Context) -> bool {
+    let aliases = nest.aliases(function);
     let touched = Touched::new(function, &nest.graph);
     let mut changed = false;
     // Outer loops first, since the stores that inner ones get lie in blocks unknown to the nest.
     for shape in nest.shapes(function).into_iter().rev() {
-        let traffic = Traffic::of(function, &nest, shape, &aliases, context);
+        let traffic = Traffic::of(function, nest, shape, aliases, context);
         let stores = shape.insts(function).filter_map(|(_, inst)| match inst.op {
             Op::Store { address, access, .. } if nest.is_invariant(shape, address) => {
                 Some((address, aliases.locate(address, access)))
@@ -96,14 +89,14 @@ pub fn in_loops(function: &mut Function, context: &Context) -> bool {
         for (address, word) in stores.take(16 * MOST_PROMOTED_IN_A_LOOP) {
             if chosen.len() < MOST_PROMOTED_IN_A_LOOP
                 && !chosen.iter().any(|it| it.1.is_same_word(&word))
-                && touched.cannot_fault(function, &aliases, &nest.graph, address, shape.preheader)
+                && touched.cannot_fault(function, aliases, &nest.graph, address, shape.preheader)
                 && is_reached_only_directly(&word, &traffic)
             {
                 chosen.push((address, word));
             }
         }
         if !chosen.is_empty() {
-            promote(function, &nest, shape, &aliases, &chosen);
+            promote(function, nest, shape, aliases, &chosen);
             changed = true;
         }
     }

@@ -7,12 +7,13 @@
 
 use super::Context;
 use super::fold::{Formulas, formula_of, is_comparison};
+use super::loops::Nest;
 use crate::flow::Graph;
 use crate::mir::{Block, Exit, Formula, Function, Op, Operand, Value, ZERO};
 use cranelift_entity::SecondaryMap;
 use quinix_asm::Opcode::*;
-use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
+use std::cell::OnceCell;
 
 const CHECK_FUEL: u32 = 200;
 const BRANCH_FUEL: u32 = 16;
@@ -23,16 +24,22 @@ const FACTS_TRIED: usize = 12;
 const MAX: i64 = u32::MAX as i64;
 const SIGNED_MAX: Operand = Operand::Number(i32::MAX as u32);
 
-/// Before the instruction at `index`.
-#[derive(Clone, Copy)]
-pub struct Point {
+/// Before the instruction at `index`, or at the block's end, or on one of its edges.
+#[derive(Clone, Copy, PartialEq)]
+struct Point {
     block: Block,
-    index: usize,
+    index: u32,
 }
 
 impl Point {
-    pub fn end_of(block: Block) -> Self {
-        Self { block, index: usize::MAX }
+    const END: u32 = u32::MAX - 2;
+
+    fn end_of(block: Block) -> Self {
+        Self { block, index: Self::END }
+    }
+
+    fn on_edge(block: Block, edge: usize) -> Self {
+        Self { block, index: Self::END + 1 + edge as u32 }
     }
 }
 
@@ -53,34 +60,40 @@ struct Fact {
     since: Point,
 }
 
+/// What the tests of a function tell.
+struct Facts {
+    all: Vec<Fact>,
+    /// Each value that a fact is about, and the index of that. Those of one value are in dominator order.
+    by_value: Vec<(Value, u32)>,
+    /// Where the entries of each value start and end.
+    ranges: SecondaryMap<Value, (u32, u32)>,
+}
+
 pub struct Prover<'a> {
     function: &'a Function,
     graph: &'a Graph,
-    formulas: Formulas,
-    homes: SecondaryMap<Value, Block>,
-    /// In dominator order.
-    facts: FxHashMap<Value, Vec<Fact>>,
+    formulas: &'a Formulas,
+    homes: &'a SecondaryMap<Value, Block>,
+    /// Gathered only if a proof needs them.
+    facts: OnceCell<Facts>,
     /// The goals of the inductions under way.
     hypotheses: Vec<(Operand, i64, Operand)>,
     fuel: u32,
     depth: u32,
 }
 
-pub fn remove_proven_tests(function: &mut Function, _: &Context) -> bool {
-    let has_loops = super::loops::exist(function);
-    // Only induction looks at the facts of an edge, and that is seldom of use without a loop.
-    let graph = if has_loops { split_telling_edges(function) } else { function.graph() };
-    let mut prover = Prover::new(function, &graph);
+pub fn remove_proven_tests(function: &mut Function, nest: &mut Nest, _: &Context) -> bool {
+    let mut prover = Prover::new(function, nest);
     let mut decided: Vec<(Block, Option<usize>, bool)> = Vec::new();
-    for &block in graph.order() {
+    for &block in nest.graph.order() {
         let data = &function.blocks[block];
         for (index, inst) in data.insts.iter().enumerate() {
-            if let Op::Check(check) = inst.op
+            if let Op::Check(check) = &inst.op
                 && check.trap.is_some()
                 && prover.has_truth(
                     check.condition,
                     check.expected,
-                    Point { block, index },
+                    Point { block, index: index as u32 },
                     CHECK_FUEL,
                 )
             {
@@ -98,90 +111,101 @@ pub fn remove_proven_tests(function: &mut Function, _: &Context) -> bool {
         let data = &mut function.blocks[block];
         match (index.map(|index| &mut data.insts[index].op), &mut data.exit) {
             // As an assumption it still spares later proofs their search.
-            (Some(Op::Check(check)), _) => check.trap = None,
+            (Some(Op::Check(check)), _) => check.assume(),
             (None, Exit::Branch(condition, _)) => *condition = Operand::Number(truth.into()),
             _ => {}
         }
     }
-    if has_loops && decided.is_empty() {
-        // A split edge would hide the test at a loop's end.
-        super::cleanup::tidy(function);
-    }
     !decided.is_empty()
 }
 
-/// Gives a block to each edge that both follows a test and passes arguments, to hold its facts.
-pub fn split_telling_edges(function: &mut Function) -> Graph {
-    for block in function.blocks.keys() {
-        for index in 0..2 {
-            if matches!(&function.blocks[block].exit, Exit::Branch(_, edges) if !edges[index].arguments.is_empty())
-            {
-                function.split_edge(block, index);
-            }
-        }
-    }
-    function.graph()
+fn comparison(formulas: &Formulas, condition: Operand) -> Formula {
+    formula_of(formulas, condition)
+        .filter(|it| matches!(it.0, Lt | Slt | Eq | Neq))
+        .unwrap_or((Neq, condition, ZERO))
 }
 
-impl<'a> Prover<'a> {
-    pub fn new(function: &'a Function, graph: &'a Graph) -> Self {
-        let mut prover = Self {
-            function,
-            graph,
-            formulas: function.formulas(),
-            homes: function.homes(),
-            facts: FxHashMap::default(),
-            hypotheses: Vec::new(),
-            fuel: 0,
-            depth: 0,
+impl Facts {
+    fn of(function: &Function, graph: &Graph, formulas: &Formulas) -> Self {
+        let room = 2 * function.blocks.len();
+        let mut facts = Self {
+            all: Vec::with_capacity(room),
+            by_value: Vec::with_capacity(room),
+            ranges: function.value_table(),
         };
         for &block in graph.dominator_order() {
+            let data = &function.blocks[block];
             if let &[from] = graph.predecessors(block)
                 && let Exit::Branch(condition, edges) = &function.blocks[from].exit
             {
-                prover.learn(*condition, edges[0].target == block, Point { block, index: 0 });
+                let since = Point { block, index: 0 };
+                facts.learn(comparison(formulas, *condition), edges[0].target == block, since);
             }
-            for (index, inst) in function.blocks[block].insts.iter().enumerate() {
-                if let Op::Check(check) = inst.op {
-                    prover.learn(
-                        check.condition,
+            for (inst, index) in data.insts.iter().zip(1..) {
+                if let Op::Check(check) = &inst.op {
+                    facts.learn(
+                        comparison(formulas, check.condition),
                         check.expected,
-                        Point { block, index: index + 1 },
+                        Point { block, index },
+                    );
+                }
+            }
+            if let Exit::Branch(condition, edges) = &data.exit {
+                // Only induction looks at an edge, and only at one with arguments.
+                for index in (0..2).filter(|&index| !edges[index].arguments.is_empty()) {
+                    facts.learn(
+                        comparison(formulas, *condition),
+                        index == 0,
+                        Point::on_edge(block, index),
                     );
                 }
             }
         }
-        prover
+        facts.by_value.sort_unstable();
+        for (&(value, _), index) in facts.by_value.iter().zip(0..) {
+            let (start, end) = facts.ranges[value];
+            facts.ranges[value] = (if end == 0 { index } else { start }, index + 1);
+        }
+        facts
     }
 
-    fn comparison(&self, condition: Operand) -> Formula {
-        formula_of(&self.formulas, condition)
-            .filter(|it| matches!(it.0, Lt | Slt | Eq | Neq))
-            .unwrap_or((Neq, condition, ZERO))
-    }
-
-    fn learn(&mut self, condition: Operand, truth: bool, since: Point) {
-        let (opcode, a, b) = self.comparison(condition);
+    fn learn(&mut self, (opcode, a, b): Formula, truth: bool, since: Point) {
         let mut add = |relation, a: Operand, gap, b: Operand| {
-            for value in [a, b].into_iter().filter_map(Operand::value) {
-                self.facts.entry(value).or_default().push(Fact { relation, a, gap, b, since });
-            }
+            let index = self.all.len() as u32;
+            self.by_value.extend([a, b].into_iter().filter_map(|it| Some((it.value()?, index))));
+            self.all.push(Fact { relation, a, gap, b, since });
         };
         let order = if opcode == Slt { Relation::Signed } else { Relation::Unsigned };
         match (opcode, truth) {
             (Lt | Slt, true) => add(order, a, 1, b),
             (Lt | Slt, false) => add(order, b, 0, a),
             (Eq, true) | (Neq, false) => {
-                [(a, b), (b, a)].into_iter().for_each(|(a, b)| add(order, a, 0, b))
+                add(order, a, 0, b);
+                add(order, b, 0, a);
             }
             _ if b == ZERO => add(order, ZERO, 1, a),
             _ => add(Relation::Different, a, 0, b),
         }
     }
+}
+
+impl<'a> Prover<'a> {
+    pub fn new(function: &'a Function, nest: &'a Nest) -> Self {
+        Self {
+            function,
+            graph: &nest.graph,
+            formulas: &nest.formulas,
+            homes: &nest.homes,
+            facts: OnceCell::new(),
+            hypotheses: Vec::new(),
+            fuel: 0,
+            depth: 0,
+        }
+    }
 
     fn has_truth(&mut self, condition: Operand, truth: bool, at: Point, fuel: u32) -> bool {
         self.fuel = fuel;
-        self.decide(self.comparison(condition), truth, at)
+        self.decide(comparison(self.formulas, condition), truth, at)
     }
 
     /// Whether the comparison is known to have this truth at the end of `block`.
@@ -211,29 +235,24 @@ impl<'a> Prover<'a> {
                 && room.is_some_and(|(below, above)| below + fact.gap + above >= gap)
         };
         is_at_most(a, b).is_some_and(|room| room >= gap)
-            || [a, b].into_iter().any(|it| self.facts_about(it, at).iter().any(implies))
+            || [a, b].into_iter().any(|it| self.facts_about(it, at).any(implies))
             || self.prove(b, 0, SIGNED_MAX, at) && self.prove(a, gap, b, at)
     }
 
-    fn facts_about(&self, operand: Operand, at: Point) -> SmallVec<[Fact; 4]> {
-        let Some(facts) = operand.value().and_then(|value| self.facts.get(&value)) else {
-            return SmallVec::new();
-        };
-        let holds = |Fact { since, .. }: &&Fact| match since.block == at.block {
-            true => since.index <= at.index,
+    /// The facts about `operand` that hold at a point, the latest first.
+    fn facts_about(&self, operand: Operand, at: Point) -> impl Iterator<Item = &Fact> {
+        let facts = self.facts.get_or_init(|| Facts::of(self.function, self.graph, self.formulas));
+        let (start, end) = operand.value().map_or((0, 0), |value| facts.ranges[value]);
+        let entries = &facts.by_value[start as usize..end as usize];
+        let fact = |&(_, index): &(Value, u32)| &facts.all[index as usize];
+        let key = |point: Point| (self.graph.dominator_position(point.block), point.index);
+        let earlier = &entries[..entries.partition_point(|it| key(fact(it).since) <= key(at))];
+        let (first, latest) = earlier.split_at(earlier.len().saturating_sub(4 * FACTS_TRIED));
+        let holds = move |Fact { since, .. }: &&Fact| match since.index > Point::END {
+            true => *since == at,
             false => self.graph.dominates(since.block, at.block),
         };
-        let key = |point: Point| (self.graph.dominator_position(point.block), point.index);
-        let earlier = &facts[..facts.partition_point(|fact| key(fact.since) <= key(at))];
-        let (first, latest) = earlier.split_at(earlier.len().saturating_sub(4 * FACTS_TRIED));
-        latest
-            .iter()
-            .rev()
-            .chain(first.iter().take(4))
-            .filter(holds)
-            .take(FACTS_TRIED)
-            .copied()
-            .collect()
+        latest.iter().rev().chain(first.iter().take(4)).map(fact).filter(holds).take(FACTS_TRIED)
     }
 
     /// The fact as one about unsigned numbers, if its smaller side cannot be negative.
@@ -272,7 +291,7 @@ impl<'a> Prover<'a> {
     }
 
     fn by_facts(&mut self, a: Operand, gap: i64, b: Operand, at: Point) -> bool {
-        let mut facts = self.facts_about(a, at);
+        let mut facts: SmallVec<[Fact; 4]> = self.facts_about(a, at).copied().collect();
         // A fact about both sides is the likeliest to do.
         facts.sort_by_key(|fact| fact.b != b);
         for fact in facts {
@@ -297,28 +316,31 @@ impl<'a> Prover<'a> {
                 return true;
             }
         }
-        a.number().is_some()
-            && self.facts_about(b, at).into_iter().filter(|fact| fact.b == b).any(|fact| {
-                self.as_unsigned(fact, at)
-                    .is_some_and(|fact| self.prove(a, gap - fact.gap, fact.a, at))
-            })
+        if a.number().is_none() {
+            return false;
+        }
+        let below: SmallVec<[Fact; 4]> =
+            self.facts_about(b, at).filter(|fact| fact.b == b).copied().collect();
+        below.into_iter().any(|fact| {
+            self.as_unsigned(fact, at).is_some_and(|fact| self.prove(a, gap - fact.gap, fact.a, at))
+        })
     }
 
     /// Wrapping only ever makes a sum smaller, so it cannot spoil an upper bound.
     fn by_smaller_formula(&mut self, a: Operand, gap: i64, b: Operand, at: Point) -> bool {
-        let Some((opcode, x, y)) = formula_of(&self.formulas, a) else { return false };
+        let Some((opcode, x, y)) = formula_of(self.formulas, a) else { return false };
         match (opcode, y.number().map(|it| i64::from(it as i32))) {
             (Add, Some(more @ 0..)) => self.prove(x, gap + more, b, at),
             (Add, Some(less)) => self.prove(ZERO, -less, x, at) && self.prove(x, gap + less, b, at),
             (Add, None) => [(x, y), (y, x)].into_iter().any(|(low, part)| {
                 // `low + (high - low) / 2`
-                let whole = self.halved(part).and_then(|whole| formula_of(&self.formulas, whole));
+                let whole = self.halved(part).and_then(|whole| formula_of(self.formulas, whole));
                 matches!(whole, Some((Sub, high, from)) if from == low && self.is_between(low, high, gap, b, at))
             }),
             (Sub, _) => self.prove(x, gap, b, at) && self.prove(y, 0, x, at),
             (And, _) => self.prove(y, gap, b, at) || self.prove(x, gap, b, at),
             (Mod, _) => self.prove(y, gap - 1, b, at) && self.prove(ZERO, 1, y, at) || self.prove(x, gap, b, at),
-            (Shr | Div, _) if self.halved(a).is_some() => match formula_of(&self.formulas, x) {
+            (Shr | Div, _) if self.halved(a).is_some() => match formula_of(self.formulas, x) {
                 Some((Add, p, q)) if self.is_between(p, q, gap, b, at) || self.is_between(q, p, gap, b, at) => true,
                 _ => self.prove(x, gap, b, at) || self.prove(x, gap - 1, b, at) && self.prove(ZERO, 1, x, at),
             },
@@ -329,7 +351,7 @@ impl<'a> Prover<'a> {
 
     /// What the operand is at most half of.
     fn halved(&self, operand: Operand) -> Option<Operand> {
-        match formula_of(&self.formulas, operand)? {
+        match formula_of(self.formulas, operand)? {
             (Shr, whole, Operand::Number(1..32)) | (Div, whole, Operand::Number(2..)) => {
                 Some(whole)
             }
@@ -343,7 +365,7 @@ impl<'a> Prover<'a> {
     }
 
     fn by_larger_formula(&mut self, a: Operand, gap: i64, b: Operand, at: Point) -> bool {
-        let Some((Add, x, y)) = formula_of(&self.formulas, b) else { return false };
+        let Some((Add, x, y)) = formula_of(self.formulas, b) else { return false };
         let top = Operand::Number(u32::MAX);
         match y.number().map(|it| i64::from(it as i32)) {
             Some(less @ ..0) => self.prove(a, gap - less, x, at),
@@ -373,12 +395,11 @@ impl<'a> Prover<'a> {
         let positions = [position(a), position(b)];
         self.hypotheses.push((a, gap, b));
         let proven = self.graph.predecessors(block).iter().all(|&from| {
-            function.blocks[from].exit.edges().iter().filter(|edge| edge.target == block).all(
-                |edge| {
-                    let [x, y] = positions.map(|position| position.map(|it| edge.arguments[it]));
-                    self.prove(x.unwrap_or(a), gap, y.unwrap_or(b), Point::end_of(from))
-                },
-            )
+            let edges = function.blocks[from].exit.edges().iter().enumerate();
+            edges.filter(|(_, edge)| edge.target == block).all(|(index, edge)| {
+                let [x, y] = positions.map(|position| position.map(|it| edge.arguments[it]));
+                self.prove(x.unwrap_or(a), gap, y.unwrap_or(b), Point::on_edge(from, index))
+            })
         });
         self.hypotheses.pop();
         proven
@@ -390,7 +411,7 @@ impl<'a> Prover<'a> {
             return operand.number().map_or(MAX, i64::from);
         };
         let of = |operand| self.highest(operand, at, depth - 1);
-        let by_formula = match formula_of(&self.formulas, operand) {
+        let by_formula = match formula_of(self.formulas, operand) {
             Some((opcode, ..)) if is_comparison(opcode) => 1,
             Some((Add, x, y)) => of(x) + of(y),
             Some((Sub, Operand::Number(x), y)) if of(y) <= x.into() => x.into(),
@@ -404,7 +425,7 @@ impl<'a> Prover<'a> {
             Some((Or, x, y)) => ((of(x) | of(y)) as u64 + 1).next_power_of_two() as i64 - 1,
             _ => MAX,
         };
-        let facts = self.facts_about(operand, at).into_iter().take(4);
+        let facts = self.facts_about(operand, at).take(4);
         let bounds = facts.filter(|fact| fact.relation == Relation::Unsigned && fact.a == operand);
         bounds
             .map(|fact| self.highest(fact.b, at, depth / 2) - fact.gap)

@@ -33,17 +33,17 @@ struct Plan {
     counter: Option<Value>,
 }
 
-pub fn strength(function: &mut Function, _: &Context) -> bool {
-    let nest = Nest::new(function);
-    let used_after = used_outside_their_loop(function, &nest);
-    let plans = plan_loops(function, &nest, |function, shape, progress, setup, prover| {
+pub fn strength(function: &mut Function, nest: &mut Nest, _: &Context) -> bool {
+    let nest = &*nest;
+    let used_after = used_outside_their_loop(function, nest);
+    let plans = plan_loops(function, nest, |function, shape, progress, setup, prover| {
         let passes = certain_passes(shape, progress, setup, prover);
         let needed = needed_values(function, shape, progress, &used_after, passes.is_some());
         let plan = plan(&needed, progress, passes, setup);
         let is_worth_it = plan.members.len() <= MOST_MEMBERS
             && !shape.has_calls(function)
-            && cost_after(&plan, &nest, shape, &used_after)
-                < cost_before(function, &nest, shape, progress, passes.is_some());
+            && cost_after(&plan, nest, shape, &used_after)
+                < cost_before(function, nest, shape, progress, passes.is_some());
         is_worth_it.then_some(plan)
     });
     plans.iter().for_each(|(shape, plan)| apply(function, *shape, plan));
@@ -52,15 +52,16 @@ pub fn strength(function: &mut Function, _: &Context) -> bool {
 
 /// A counter counts too if a sum of it does: a later loop's plan may take that sum apart.
 fn used_outside_their_loop(function: &Function, nest: &Nest) -> SecondaryMap<Value, bool> {
-    let mut used = SecondaryMap::new();
+    let mut used = function.value_table();
     for &block in nest.graph.order() {
-        for value in function.blocks[block].operands().filter_map(Operand::value) {
+        function.blocks[block].for_each_operand(|operand| {
+            let Operand::Value(value) = operand else { return };
             let is_outside = nest.loops.innermost(nest.homes[value]) != nest.loops.innermost(block);
             used[value] |= is_outside;
             if let Some((Add, Operand::Value(counter), Operand::Number(_))) = nest.formulas[value] {
                 used[counter] |= is_outside;
             }
-        }
+        });
     }
     used
 }

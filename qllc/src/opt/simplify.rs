@@ -14,8 +14,8 @@ const MAX_ROUNDS: usize = 6;
 
 pub fn simplify(function: &mut Function, statics: &Statics) {
     for _ in 0..MAX_ROUNDS {
-        Walk::run(function, Some(statics));
-        if !cleanup::tidy(function) {
+        let graph = Walk::run(function, Some(statics));
+        if !cleanup::tidy(function, graph) {
             break;
         }
     }
@@ -24,8 +24,8 @@ pub fn simplify(function: &mut Function, statics: &Statics) {
 /// For `-O0`: only folds each operation, so that the code still follows the source.
 pub fn locally(function: &mut Function) {
     cleanup::drop_markers(function);
-    Walk::run(function, None);
-    cleanup::tidy(function);
+    let graph = Walk::run(function, None);
+    cleanup::tidy(function, graph);
 }
 
 struct Walk<'a> {
@@ -38,19 +38,22 @@ struct Walk<'a> {
     computed: FxHashMap<Formula, (Value, Block)>,
     truths: SecondaryMap<Value, Option<(bool, Block)>>,
     visited: SecondaryMap<Block, bool>,
+    has_lost_edges: bool,
 }
 
 impl Walk<'_> {
-    fn run(function: &mut Function, statics: Option<&Statics>) {
+    /// Gives the function's graph, as it is afterwards.
+    fn run(function: &mut Function, statics: Option<&Statics>) -> Graph {
         let graph = function.graph();
         let mut walk = Walk {
             graph: &graph,
             statics,
-            replacements: SecondaryMap::with_capacity(function.value_count),
-            formulas: SecondaryMap::with_capacity(function.value_count),
-            computed: FxHashMap::with_capacity_and_hasher(function.size() / 2, FxBuildHasher),
-            truths: SecondaryMap::new(),
-            visited: SecondaryMap::new(),
+            replacements: function.value_table(),
+            formulas: function.value_table(),
+            computed: FxHashMap::with_capacity_and_hasher(function.size() * 2 / 3, FxBuildHasher),
+            truths: function.value_table(),
+            visited: function.block_table(),
+            has_lost_edges: false,
         };
         for &block in graph.dominator_order() {
             if block == Block::ENTRY || walk.enter(function, block) {
@@ -60,6 +63,7 @@ impl Walk<'_> {
             }
             walk.visited[block] = true;
         }
+        if walk.has_lost_edges { function.graph() } else { graph }
     }
 
     fn resolve(&self, operand: Operand) -> Operand {
@@ -72,8 +76,9 @@ impl Walk<'_> {
         let edges_from = |from: Block| {
             function.blocks[from].exit.edges().iter().filter(move |it| it.target == block)
         };
-        if !predecessors.iter().any(|&from| self.visited[from] && edges_from(from).next().is_some())
-        {
+        let still_leads_here =
+            |&from: &Block| self.visited[from] && edges_from(from).next().is_some();
+        if self.has_lost_edges && !predecessors.iter().any(still_leads_here) {
             return false;
         }
         if let &[from] = predecessors
@@ -104,20 +109,22 @@ impl Walk<'_> {
             if certain_trap.is_some() {
                 return false;
             }
-            inst.op.rewrite_operands(|operand| self.resolve(operand));
+            inst.op.for_each_operand_mut(|operand| operand.replace_from(&self.replacements));
             let Op::Check(check) = &mut inst.op else {
                 return self.is_still_needed(&mut inst.op, block);
             };
             let passes = self.decide_check(check, block);
             if passes == Some(false) {
-                certain_trap = check.trap.map(|trap| (trap, inst.origin));
+                certain_trap =
+                    check.trap.map(|trap| (Exit::Trap(trap, check.compared.take()), inst.origin));
             }
             passes.is_none()
         });
         if let Some((trap, origin)) = certain_trap {
-            (data.exit, data.exit_origin, data.cold) = (Exit::Trap(trap), origin, true);
+            (data.exit, data.exit_origin, data.cold) = (trap, origin, true);
+            self.has_lost_edges = true;
         }
-        data.exit.rewrite_operands(|operand| self.resolve(operand));
+        data.exit.for_each_operand_mut(|operand| operand.replace_from(&self.replacements));
         if let Exit::Branch(condition, edges) = &mut data.exit {
             let negated;
             (*condition, negated) = strip(*condition, &self.formulas);
@@ -128,6 +135,7 @@ impl Walk<'_> {
                 self.truth(*condition, block).or((edges[0] == edges[1]).then_some(true))
             {
                 data.exit = Exit::Jump(edges[usize::from(!truth)].clone());
+                self.has_lost_edges = true;
             }
         }
     }

@@ -1,62 +1,82 @@
-//! Moves a computation that only one later block needs into that block, if that runs less often.
+//! Moves a computation down to where it is needed, if that runs less often.
 
 use super::fold::formula_of;
 use super::loops::{Nest, Shape};
+use crate::analysis::Statics;
 use crate::mir::{Block, Exit, Function, Inst, Op, Operand, Value};
 use cranelift_entity::SecondaryMap;
 use quinix_asm::Opcode;
 
-#[derive(Clone, Copy, Default, PartialEq)]
-enum Readers {
-    #[default]
-    None,
-    Only(Block),
-    Several,
-}
+/// How far up the dominator tree a place for a computation is looked for.
+const MOST_STEPS: usize = 16;
 
-pub fn computations(function: &mut Function) {
-    super::prover::split_telling_edges(function);
-    let nest = Nest::new(function);
-    let mut readers: SecondaryMap<Value, Readers> = SecondaryMap::new();
-    let note = |readers: &mut SecondaryMap<Value, Readers>, operand: Operand, block| {
-        if let Operand::Value(value) = operand {
-            let is_alone =
-                matches!(readers[value], Readers::None) || readers[value] == Readers::Only(block);
-            readers[value] = if is_alone { Readers::Only(block) } else { Readers::Several };
-        }
+pub fn computations(function: &mut Function, statics: &Statics) {
+    split_passing_edges(function);
+    let nest = Nest::new(function, statics);
+    // For each value, a block that dominates all that read it.
+    let mut readers = function.value_table::<Option<Block>>();
+    let note = |readers: &mut SecondaryMap<Value, Option<Block>>, value: Value, block| {
+        let so_far = readers[value].unwrap_or(block);
+        let common = dominators(&nest, so_far).find(|&it| nest.graph.dominates(it, block));
+        readers[value] = Some(common.unwrap_or(nest.homes[value]));
     };
-    let mut arrivals: SecondaryMap<Block, Vec<Inst>> = SecondaryMap::new();
+    let mut moved: Vec<(Block, Inst)> = Vec::new();
     // Backward, so that a value's readers have all been seen, and moved, before it.
     for &block in nest.graph.order().iter().rev() {
         let data = &mut function.blocks[block];
-        data.exit.operands().for_each(|operand| note(&mut readers, operand, block));
-        for inst in std::mem::take(&mut data.insts).into_iter().rev() {
+        data.exit.for_each_read(|value| note(&mut readers, value, block));
+        data.insts.reverse();
+        data.insts.retain(|inst| {
             let home = match inst.op {
-                Op::Compute { result, .. }
-                    if let Readers::Only(reader) = readers[result]
-                        && nest
-                            .loops
-                            .innermost(reader)
-                            .is_none_or(|id| nest.loops.contains(id, block))
-                        && nest.graph.predecessors(reader).len() == 1
-                        && !is_latch(&nest, reader) =>
-                {
-                    reader
-                }
+                Op::Compute { result, .. } => best_home(&nest, block, readers[result]),
                 _ => block,
             };
-            inst.op.operands().into_iter().for_each(|operand| note(&mut readers, operand, home));
-            arrivals[home].push(inst);
-        }
+            inst.op.for_each_read(|value| note(&mut readers, value, home));
+            if home != block {
+                moved.push((home, inst.clone()));
+            }
+            home == block
+        });
+    }
+    for (home, inst) in moved {
+        function.blocks[home].insts.push(inst);
     }
     for &block in nest.graph.order() {
-        function.blocks[block].insts =
-            std::mem::take(&mut arrivals[block]).into_iter().rev().collect();
+        function.blocks[block].insts.reverse();
     }
-    nest.loops
-        .all
-        .keys()
-        .for_each(|id| read_counters_once_stepped(function, &nest, nest.shape(id)));
+    for id in nest.loops.all.keys() {
+        read_counters_once_stepped(function, &nest, nest.shape(id));
+    }
+}
+
+/// Gives a block to each edge that both follows a test and passes arguments.
+fn split_passing_edges(function: &mut Function) {
+    for block in function.blocks.keys() {
+        for index in 0..2 {
+            if let Exit::Branch(_, edges) = &function.blocks[block].exit
+                && !edges[index].arguments.is_empty()
+            {
+                function.split_edge(block, index);
+            }
+        }
+    }
+}
+
+/// `block`, and the nearest blocks that dominate it.
+fn dominators<'n>(nest: &'n Nest, block: Block) -> impl Iterator<Item = Block> + use<'n> {
+    let graph = &nest.graph;
+    std::iter::successors(Some(block), |&it| Some(graph.dominator(it))).take(MOST_STEPS)
+}
+
+/// The last block on the way from `block` to `readers` that is entered by a branch, and by no loop.
+fn best_home(nest: &Nest, block: Block, readers: Option<Block>) -> Block {
+    let is_rarer = |&home: &Block| {
+        nest.graph.predecessors(home).len() == 1
+            && nest.loops.innermost(home).is_none_or(|id| nest.loops.contains(id, block))
+            && !is_latch(nest, home)
+    };
+    let between = dominators(nest, readers.unwrap_or(block));
+    between.take_while(|&it| it != block).find(is_rarer).unwrap_or(block)
 }
 
 /// An edge back to a header costs no jump only while it is empty.
@@ -89,12 +109,10 @@ fn read_counters_once_stepped(function: &mut Function, nest: &Nest, shape: Shape
         if let Some((Opcode::Add, old, step @ Operand::Number(_))) =
             formula_of(&nest.formulas, next)
             && old == counter.into()
-            && function.blocks[exit].operands().any(|it| it == old)
+            && function.blocks[exit].reads_any(|it| it == old)
         {
             let (result, data) = (function.new_value(), &mut function.blocks[exit]);
-            let recovered = |operand| if operand == old { result.into() } else { operand };
-            data.insts.iter_mut().for_each(|inst| inst.op.rewrite_operands(recovered));
-            data.exit.rewrite_operands(recovered);
+            data.rewrite_operands(|operand| if operand == old { result.into() } else { operand });
             data.insts.insert(
                 0,
                 Inst {

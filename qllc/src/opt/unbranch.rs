@@ -5,8 +5,9 @@
 
 use super::Context;
 use super::fold::{formula_of, is_comparison};
+use super::loops::Nest;
 use crate::flow::Graph;
-use crate::mir::{Access, Block, Class, Edge, Exit, Function, Inst, Op, Operand, ZERO};
+use crate::mir::{Access, Class, Edge, Exit, Function, Inst, Op, Operand, ZERO};
 use quinix_asm::Opcode;
 
 const LONGEST_SIDE: usize = 4;
@@ -17,14 +18,16 @@ struct Side {
     onward: Edge,
 }
 
-pub fn choices(function: &mut Function, _: &Context) -> bool {
-    let (graph, formulas) = (function.graph(), function.formulas());
+pub fn choices(function: &mut Function, nest: &mut Nest, _: &Context) -> bool {
+    let Nest { graph, formulas, .. } = nest;
     let mut changed = false;
     for &block in graph.order().iter().rev() {
         if let Exit::Branch(condition, edges) = &function.blocks[block].exit
-            && formula_of(&formulas, *condition).is_some_and(|it| is_comparison(it.0))
-            && let [then, otherwise] = edges.each_ref().map(|edge| side(function, &graph, edge))
-            && then.onward.target == otherwise.onward.target
+            && formula_of(formulas, *condition).is_some_and(|it| is_comparison(it.0))
+            && let [then, otherwise] = edges.each_ref().map(|edge| side(function, graph, edge))
+            && then.1.target == otherwise.1.target
+            && then.0.len().abs_diff(otherwise.0.len()) <= 1
+            && let sides = [padded(then, otherwise), padded(otherwise, then)]
             && let mut merger = (Merger {
                 condition: *condition,
                 chosen: None,
@@ -32,7 +35,7 @@ pub fn choices(function: &mut Function, _: &Context) -> bool {
                 insts: Vec::new(),
                 function,
             })
-            && let Some(onward) = merger.merge(padded(&then, &otherwise), padded(&otherwise, &then))
+            && let Some(onward) = merger.merge(sides)
         {
             let insts = merger.insts;
             let data = &mut function.blocks[block];
@@ -44,28 +47,30 @@ pub fn choices(function: &mut Function, _: &Context) -> bool {
     changed
 }
 
-fn side(function: &Function, graph: &Graph, edge: &Edge) -> Side {
+/// The instructions of a side, and its edge to where the sides may meet.
+fn side<'f>(function: &'f Function, graph: &Graph, edge: &'f Edge) -> (&'f [Inst], &'f Edge) {
     let data = &function.blocks[edge.target];
-    let is_own = |block: Block| graph.predecessors(block).len() == 1 && data.parameters.is_empty();
+    let is_own = graph.predecessors(edge.target).len() == 1 && data.parameters.is_empty();
     match &data.exit {
-        Exit::Jump(onward) if is_own(edge.target) && data.insts.len() <= LONGEST_SIDE => {
-            Side { insts: data.insts.clone(), onward: onward.clone() }
-        }
-        _ => Side { insts: Vec::new(), onward: edge.clone() },
+        Exit::Jump(onward) if is_own && data.insts.len() <= LONGEST_SIDE => (&data.insts, onward),
+        _ => (&[], edge),
     }
 }
 
 /// A side that leaves `x` as it is matches one that adds to `x`, by adding zero.
-fn padded(side: &Side, other: &Side) -> Side {
-    let (mut insts, mut onward) = (side.insts.clone(), side.onward.clone());
+fn padded(
+    (insts, onward): (&[Inst], &Edge),
+    (other_insts, other_onward): (&[Inst], &Edge),
+) -> Side {
+    let (mut insts, mut onward) = (insts.to_vec(), onward.clone());
     if let Some(first @ Inst { op: Op::Compute { result, opcode: Opcode::Add, a, .. }, .. }) =
-        other.insts.first()
-        && other.insts.len() == insts.len() + 1
+        other_insts.first()
+        && other_insts.len() == insts.len() + 1
     {
         // The two sides' results are told apart by their side, so the name can be shared.
         let stand_in = |operand| if operand == *a { Operand::Value(*result) } else { operand };
         insts.iter_mut().for_each(|inst| inst.op.rewrite_operands(stand_in));
-        let passed = onward.arguments.iter_mut().zip(&other.onward.arguments);
+        let passed = onward.arguments.iter_mut().zip(&other_onward.arguments);
         passed
             .filter(|(mine, theirs)| mine != theirs)
             .for_each(|(mine, _)| *mine = stand_in(*mine));
@@ -91,7 +96,7 @@ struct Merger<'a> {
 }
 
 impl Merger<'_> {
-    fn merge(&mut self, then: Side, otherwise: Side) -> Option<Edge> {
+    fn merge(&mut self, [then, otherwise]: [Side; 2]) -> Option<Edge> {
         if then.insts.len() != otherwise.insts.len() {
             return None;
         }

@@ -2,30 +2,25 @@
 //! so small that its own counting is much of its cost.
 
 use super::Context;
-use super::alias::Aliases;
 use super::induction::{certain_passes, plan_loops};
 use super::loops::{Nest, Shape, finish_copying};
 use super::waiting::is_poll;
 use crate::mir::{Block, BlockData, Edge, Exit, Function, Op, Operand};
 use quinix_asm::Opcode;
-use std::cell::OnceCell;
 
 const LARGEST_FULLY_UNROLLED: usize = 130;
 const LARGEST_PARTLY_UNROLLED: usize = 12;
 const FACTOR: u32 = 4;
 
-pub fn fully(function: &mut Function, context: &Context) -> bool {
-    let nest = Nest::new(function);
-    let aliases = OnceCell::new();
-    let plans = plan_loops(function, &nest, |function, shape, progress, setup, prover| {
+pub fn fully(function: &mut Function, nest: &mut Nest, _: &Context) -> bool {
+    let plans = plan_loops(function, nest, |function, shape, progress, setup, prover| {
         let passes = certain_passes(shape, progress, setup, prover)?.number()?;
         let size = shape.size(function).saturating_sub(2).max(1) * passes as usize;
         if passes == 0 || size > LARGEST_FULLY_UNROLLED || shape.has_calls(function) {
             return None;
         }
         // In straight code, the loads of a poll would be merged.
-        let aliases = aliases.get_or_init(|| Aliases::new(function, &nest.graph, context.statics));
-        (!is_poll(function, &nest, shape, aliases)).then_some(passes)
+        (!is_poll(function, nest, shape)).then_some(passes)
     });
     for &(shape, passes) in &plans {
         shape.peel(function, passes - 1);
@@ -42,9 +37,8 @@ fn latch_edges(function: &Function, header: Block, latch: Block) -> (Edge, Edge)
     (edges[staying].clone(), edges[1 - staying].clone())
 }
 
-pub fn partly(function: &mut Function, _: &Context) -> bool {
-    let nest = Nest::new(function);
-    let plans = plan_loops(function, &nest, |function, shape, progress, setup, prover| {
+pub fn partly(function: &mut Function, nest: &mut Nest, _: &Context) -> bool {
+    let plans = plan_loops(function, nest, |function, shape, progress, setup, prover| {
         let is_small = shape.size(function) <= LARGEST_PARTLY_UNROLLED && shape.blocks.len() == 1;
         if !is_small || shape.has_calls(function) {
             return None;

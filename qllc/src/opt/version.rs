@@ -19,14 +19,13 @@ struct Plan {
     checks: Vec<(Block, usize)>,
 }
 
-pub fn loops(function: &mut Function, _: &Context) -> bool {
-    let nest = Nest::new(function);
-    let plans = plan_loops(function, &nest, |function, shape, progress, setup, prover| {
+pub fn loops(function: &mut Function, nest: &mut Nest, _: &Context) -> bool {
+    let plans = plan_loops(function, nest, |function, shape, progress, setup, prover| {
         let (mut checks, mut tests) = (Vec::new(), Vec::new());
         for &block in shape.blocks {
             for (index, inst) in function.blocks[block].insts.iter().enumerate() {
-                if let Op::Check(check @ Check { trap: Some(_), .. }) = inst.op
-                    && let Some(needed) = requirements(check, &nest, shape, progress, setup)
+                if let Op::Check(check @ Check { trap: Some(_), .. }) = &inst.op
+                    && let Some(needed) = requirements(check, nest, shape, progress, setup)
                 {
                     checks.push((block, index));
                     tests.extend(needed);
@@ -51,7 +50,7 @@ pub fn loops(function: &mut Function, _: &Context) -> bool {
         }
         for &(block, index) in &plan.checks {
             if let Op::Check(check) = &mut function.blocks[block].insts[index].op {
-                check.trap = None;
+                check.assume();
             }
         }
     }
@@ -82,7 +81,7 @@ fn all_hold(tests: &[Requirement], setup: &mut Setup) -> Operand {
 
 /// What must hold before the loop for the check to pass in every pass.
 fn requirements(
-    check: Check,
+    check: &Check,
     nest: &Nest,
     shape: Shape,
     progress: &Progress,

@@ -10,25 +10,24 @@
 //! for i in 0..1000 { if table[i] == key { break } }
 //! ```
 
-use super::alias::Aliases;
 use super::induction::ends_the_count;
 use super::loops::{Nest, Shape};
-use crate::mir::{Function, Op, Operand, Value};
+use crate::mir::{Access, Function, Op, Operand, Value};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-pub fn may_wait(function: &Function, nest: &Nest, shape: Shape, aliases: &Aliases) -> bool {
+pub fn may_wait(function: &Function, nest: &Nest, shape: Shape) -> bool {
     !shape.blocks.iter().any(|&block| ends_the_count(function, nest, shape, block))
-        || is_poll(function, nest, shape, aliases)
+        || is_poll(function, nest, shape)
 }
 
-pub fn is_poll(function: &Function, nest: &Nest, shape: Shape, aliases: &Aliases) -> bool {
-    let is_watched_load =
-        |op: &Op| matches!(aliases.access_of(op), Some((word, false)) if word.is_watched());
-    if !shape.insts(function).any(|(_, inst)| is_watched_load(&inst.op))
+pub fn is_poll(function: &Function, nest: &Nest, shape: Shape) -> bool {
+    let is_raw_load = |op: &Op| matches!(op, Op::Load { access: Access::Raw, .. });
+    if !shape.insts(function).any(|(_, inst)| is_raw_load(&inst.op))
         || nest.exits(function, shape).len() == 1
     {
         return false;
     }
+    let aliases = nest.aliases(function);
     let moving = moving_values(function, shape);
     let mut sources: FxHashMap<Value, Vec<Operand>> = FxHashMap::default();
     let mut polled: FxHashSet<Value> = FxHashSet::default();
@@ -40,7 +39,9 @@ pub fn is_poll(function: &Function, nest: &Nest, shape: Shape, aliases: &Aliases
         let data = &function.blocks[block];
         for inst in &data.insts {
             match inst.op {
-                Op::Load { result, address, .. } if is_watched_load(&inst.op) => {
+                Op::Load { result, address, access }
+                    if aliases.locate(address, access).is_watched() =>
+                {
                     if address.value().is_none_or(|it| !moving.contains(&it)) {
                         polled.insert(result);
                     }

@@ -58,6 +58,16 @@ pub enum Decl<'s> {
     Using(Path<'s>),
 }
 
+impl Decl<'_> {
+    pub fn leaves_function_to_assembly(&self) -> bool {
+        match self {
+            Self::Function(function) => function.body.is_none(),
+            Self::Namespace(_, inner) => inner.iter().any(Self::leaves_function_to_assembly),
+            _ => false,
+        }
+    }
+}
+
 #[derive(Debug)]
 pub struct TypeDecl<'s> {
     pub name: Name<'s>,
@@ -218,6 +228,10 @@ pub enum Infix {
 }
 
 impl Infix {
+    pub fn is_comparison(self) -> bool {
+        matches!(self, Self::Binary(op) if op.is_comparison())
+    }
+
     pub fn symbol(self) -> &'static str {
         match self {
             Self::And => "&&",

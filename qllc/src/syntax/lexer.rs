@@ -86,7 +86,7 @@ pub struct Token {
 
 /// The tokens, ending in [`Kind::End`], or else every character that starts none.
 pub fn tokenize(file: FileId, text: &str) -> Result<Vec<Token>, Vec<SyntaxError>> {
-    let (mut tokens, mut errors) = (Vec::new(), Vec::new());
+    let (mut tokens, mut errors) = (Vec::with_capacity(text.len().min(1 << 20) / 2), Vec::new());
     for (kind, bytes) in Kind::lexer(text).spanned() {
         let span = Span::new(file, bytes.clone());
         match kind {

@@ -3,6 +3,65 @@
 pub mod ast;
 mod error;
 mod lexer;
+mod library;
 mod parser;
 
-pub use parser::parse;
+use crate::limits::MAX_ERRORS;
+use ast::Decl;
+use error::SyntaxError;
+use lexer::Token;
+use library::Mentions;
+use quinix_diagnostics::{Diagnostic, FileId, Sources};
+
+/// The declarations of each file, or else every syntax error.
+pub fn parse<'s>(
+    sources: &'s Sources,
+    files: &[FileId],
+) -> Result<Vec<Vec<Decl<'s>>>, Vec<Diagnostic>> {
+    let (mut parsed, mut errors) = (Vec::new(), Vec::new());
+    for &file in files {
+        match Tokens::of(file, sources.text(file)).and_then(parser::parse) {
+            Ok(declarations) => parsed.push(declarations),
+            Err(found) => errors.extend(found.iter().take(MAX_ERRORS).map(SyntaxError::describe)),
+        }
+    }
+    if errors.is_empty() { Ok(parsed) } else { Err(errors) }
+}
+
+/// The declarations of each file of `library` that `files` may use, and then those of `files`.
+/// None if there is a syntax error.
+pub fn parse_used<'s>(
+    sources: &'s Sources,
+    library: &[FileId],
+    files: &[FileId],
+) -> Option<Vec<Vec<Decl<'s>>>> {
+    let tokens_of = |&file: &FileId| Tokens::of(file, sources.text(file)).ok();
+    let (mut mentions, mut own) = (Mentions::default(), Vec::new());
+    for file in files {
+        let tokens = tokens_of(file)?;
+        mentions.add_file(&tokens);
+        own.push(parser::parse(tokens).ok()?);
+    }
+    if own.iter().flatten().any(Decl::leaves_function_to_assembly) {
+        mentions.add_hooks();
+    }
+    let mut library: Vec<Tokens> = library.iter().map(tokens_of).collect::<Option<_>>()?;
+    library::prune(&mut library, mentions);
+    library
+        .into_iter()
+        .map(|tokens| parser::parse(tokens).ok())
+        .chain(own.into_iter().map(Some))
+        .collect()
+}
+
+/// The text of a file, and its tokens.
+struct Tokens<'s> {
+    text: &'s str,
+    tokens: Vec<Token>,
+}
+
+impl<'s> Tokens<'s> {
+    fn of(file: FileId, text: &'s str) -> Result<Self, Vec<SyntaxError>> {
+        Ok(Self { text, tokens: lexer::tokenize(file, text)? })
+    }
+}

@@ -39,7 +39,8 @@ impl Program {
         Some(match self.cause_of(stop, machine) {
             Stop::Halt(result) => {
                 let (name, meaning) = failed_check(result)?;
-                format!("{}_ERROR: {meaning}", name.to_uppercase())
+                let numbers = self.compared(machine).map_or(String::new(), |it| format!(": {it}"));
+                format!("{}_ERROR: {meaning}{numbers}", name.to_uppercase())
             }
             Stop::Trap(trap) => trap.to_string(),
             Stop::Limit => format!("reached the cycle limit, at cycle {}", machine.cycles()),

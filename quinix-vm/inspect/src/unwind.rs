@@ -2,7 +2,7 @@
 
 use crate::Program;
 use crate::frames::Activation;
-use quinix_asm::tables::{Kept, R0_AT_FAILED_CHECK, Unwind};
+use quinix_asm::tables::{Found, Kept, R0_AT_FAILED_CHECK, Unwind};
 use quinix_asm::{IMAGE_BASE, Reg};
 use quinix_machine::Machine;
 
@@ -49,6 +49,20 @@ impl Program {
         crate::failed_check(machine.registers()[0])?;
         // The `halt` follows a `constant` and, but for code from older releases, a `mov`.
         [3, 2].into_iter().find_map(|words| machine.jump_to(machine.ip().wrapping_sub(words)))
+    }
+
+    /// The numbers that made a check fail, in words, if the machine has halted for that.
+    pub(crate) fn compared(&self, machine: &Machine) -> Option<String> {
+        let offset = machine.locate(self.failed_check_jump(machine)?)?.checked_sub(IMAGE_BASE)?;
+        let checks = &self.tables.checks;
+        let check = checks[checks.binary_search_by_key(&offset, |it| it.offset).ok()?];
+        let [number, bound] = check.operands.map(|operand| match operand {
+            Found::Nowhere => None,
+            Found::Number(number) => Some(number),
+            Found::Register(0) => Some(machine.registers()[usize::from(R0_AT_FAILED_CHECK.0)]),
+            Found::Register(number) => machine.registers().get(usize::from(number)).copied(),
+        });
+        check.limit.describe(number, bound)
     }
 
     /// Moves `cursor` to the caller.

@@ -139,10 +139,12 @@ fn heap_checks_are_refused_where_they_could_see_nothing() {
 
 #[test]
 fn each_stage_of_the_compiler_can_be_shown() {
-    for stage in ["listing", "tree", "clif", "clif-opt", "pre-regalloc", "post-regalloc"] {
+    for stage in ["listing", "tree", "lowered", "inlined", "pre-regalloc", "post-regalloc"] {
         let run = quinix(STAGES, &["build", "small.qll", "--emit", stage]);
         assert_golden(STAGES, "small", stage, &run.transcript());
     }
+    let shown = |stages| quinix(STAGES, &["build", "small.qll", "--emit", stages]).transcript();
+    assert_eq!(shown("clif,clif-opt"), shown("lowered,inlined"));
 }
 
 #[test]

@@ -138,3 +138,51 @@ fn a_failed_check_shows_its_place() {
         );
     }
 }
+
+#[test]
+fn a_failed_check_gives_the_numbers_that_it_compared() {
+    let failures = [
+        ("return items[five];", "the index is 5 but the length is 3"),
+        ("return array[7];", "the index is 7 but the length is 4"),
+        ("return items[five - 6];", "the index is 4294967295 (-1) but the length is 3"),
+        ("return items[3:five - 2][0];", "the index is 0 but the length is 0"),
+        ("var one = [five]; return one[five];", "the index is 5 but the length is 1"),
+        (
+            "for (var i = 0; i < 99999; i = i + 1) { items[i / 20000] = i; }",
+            "the index is 3 but the length is 3",
+        ),
+        (
+            "for (var i = 0; i < five; i = i + 1) { if (i == 4) { items[five] = i; } }",
+            "the index is 5 but the length is 3",
+        ),
+        ("return walk(items, 0);", "the index is 4 but the length is 3"),
+        ("return len items[five:2];", "the start is 5 but the end is 2"),
+        ("return len items[1:five];", "the end is 5 but the capacity is 3"),
+        ("len items = five;", "the length is 5 but the capacity is 3"),
+    ];
+    for (statements, numbers) in failures {
+        let program = format!(
+            "function walk(items: byte[], at: byte): byte {{ return items[at] + walk(items, at + 2) * 3; }}
+             function main(): byte {{
+               var five = 5 + clock::now() / 9999; var items = new byte[five - 2]; var array: byte[4];
+               {statements} return 0;
+             }}"
+        );
+        let folder = Folder::with("a.qll", program);
+        folder.succeed("quinix build a.qll -o a.elf");
+        for way in ["a.qll -O0", "a.qll -O2", "a.qll --engine bytecode", "a.elf"] {
+            folder.refuse(&format!("quinix run {way}"), numbers);
+        }
+    }
+}
+
+#[test]
+fn the_whole_library_checks() {
+    let libraries: [Vec<_>; 2] = [quinix_stdlib::bare().collect(), quinix_stdlib::user().collect()];
+    for library in libraries {
+        // As a program's own files, all of it is checked whether it is used or not.
+        let mut sources = quinix_diagnostics::Sources::default();
+        let files: Vec<_> = library.iter().map(|file| sources.add(file.name, file.text)).collect();
+        assert_eq!(qllc::check(&sources, &[], &files).err(), None);
+    }
+}

@@ -1,17 +1,31 @@
-//! Register allocation, by regalloc2: states the problem, and reads the answer back as code.
+//! Register allocation: from SSA values to steps in real registers.
+//!
+//! The QPU has so many registers that a value nearly always keeps one for its whole life. So lives
+//! are never split, and the work is to avoid moves and to use few registers, which leaves more for
+//! callers and for constants.
+//!
+//! 1. `select` writes the routine as one row of items, with the calling conventions spelt out.
+//! 2. `lives` finds the positions in that row at which each value is wanted.
+//! 3. `colour` gives each value a home: a register, or else a word of the frame.
+//! 4. `write` makes the steps, with the moves that edges and calls need.
+//!
+//! A value may stay in a register that a call changes. `saves` then keeps it across that call.
 
-mod problem;
+mod check;
+mod colour;
+mod items;
+mod lives;
+mod moves;
+mod select;
 mod write;
 
-use super::code::{Code, Constant, End, Part, Step, UNUSED};
+use super::code::{Code, End, Part};
+use super::frequency::Flow;
 use super::registers::Registers;
 use crate::flow::Graph;
-use crate::mir::{Block, Call, Convention, Exit, Function, RoutineId};
-use crate::origin::Origin;
-use cranelift_entity::{EntityRef, SecondaryMap};
-use problem::{Problem, physical_set};
-use quinix_asm::{Opcode, Reg, Role};
-use regalloc2::{self as ra, Allocation, InstOrEdit, MachineEnv, PRegSet};
+use crate::mir::{BlockData, Call, Convention, Exit, Function, RoutineId};
+use cranelift_entity::SecondaryMap;
+use quinix_asm::Reg;
 
 pub struct Request<'a> {
     /// The registers that a call changes; none are known for one within the routine's own recursion.
@@ -23,51 +37,37 @@ pub struct Request<'a> {
 }
 
 pub fn allocate(id: RoutineId, mut function: Function, request: &Request) -> Code {
-    let verify = request.verify;
     let graph = split_edges(&mut function);
-    let mut numbers = SecondaryMap::new();
-    graph.order().iter().enumerate().for_each(|(index, &block)| numbers[block] = Block::new(index));
-    let problem = write::problem(&function, &graph, &numbers, request);
-    let environment = environment();
-    let options = ra::RegallocOptions { validate_ssa: verify, ..ra::RegallocOptions::default() };
-    let output =
-        ra::run(&problem, &environment, &options).expect("every instruction's needs can be met");
-    if verify {
-        let mut checker = ra::checker::Checker::new(&problem, &environment);
-        checker.prepare(&output);
-        checker.run().expect("regalloc2's checker accepts the allocation");
-    }
-    let part = |(index, &block): (usize, &Block)| {
-        let data = &function.blocks[block];
-        let (steps, last) = read_block(&problem, &output, ra::Block::new(index), data.exit_origin);
-        let end = match &data.exit {
-            Exit::Jump(edge) => End::Jump(numbers[edge.target]),
-            Exit::Branch(_, edges) => {
-                End::Branch(register(last[0]), edges.each_ref().map(|it| numbers[it.target]))
-            }
-            Exit::Return(_) if function.convention != Convention::Interrupt => End::Leave,
-            Exit::Return(_) | Exit::Trap(_) => End::Stop,
-        };
-        Part { steps, end, origin: data.exit_origin, cold: data.cold }
-    };
-    Code {
+    let blocks = function.blocks.values().map(|data| outline(data, function.convention)).collect();
+    let mut code = Code {
         id,
         convention: function.convention,
-        blocks: graph.order().iter().enumerate().map(part).collect(),
-        slots: function.slots,
+        flow: Flow::new(&blocks, graph),
+        blocks,
+        slots: std::mem::take(&mut function.slots),
         outgoing_words: function.outgoing_words,
         frame_words: 0,
         slot_offsets: SecondaryMap::new(),
         return_slot: None,
         preserved: Registers::NONE,
         pinned: Vec::new(),
+        has_inner_entry: false,
         order: Vec::new(),
+    };
+    let row = select::items(&function, &code.flow, request);
+    let homes = colour::homes(&row, lives::find(&row, &code), &code.flow);
+    if request.verify
+        && let Err(fault) = check::homes(&row, &code, &homes)
+    {
+        panic!("after register allocation, {fault}:\n{function}");
     }
+    write::steps(&row, &homes, &mut code);
+    code
 }
 
 /// Leaves only jumps with arguments or with a target that has other predecessors.
 fn split_edges(function: &mut Function) -> Graph {
-    let graph = function.graph();
+    let (graph, count) = (function.graph(), function.blocks.len());
     for &block in graph.order() {
         for index in 0..2 {
             if let Exit::Branch(_, edges) = &function.blocks[block].exit
@@ -78,56 +78,16 @@ fn split_edges(function: &mut Function) -> Graph {
             }
         }
     }
-    function.graph()
+    if function.blocks.len() == count { graph } else { function.graph() }
 }
 
-fn environment() -> MachineEnv {
-    // Left empty where possible, so that values can be recoloured into them.
-    let for_arguments: Registers = (0..8).map(Reg).collect();
-    let classes = |registers| [physical_set(registers), PRegSet::empty(), PRegSet::empty()];
-    MachineEnv {
-        preferred_regs_by_class: classes(Registers::ALLOCATABLE - for_arguments),
-        non_preferred_regs_by_class: classes(for_arguments),
-        scratch_by_class: [None; 3],
-        fixed_stack_slots: Vec::new(),
-    }
-}
-
-fn register(allocation: Allocation) -> Reg {
-    Reg(allocation.as_reg().expect("every operand asks for a register").hw_enc() as u8)
-}
-
-/// The block's steps, and the registers of its last instruction.
-fn read_block<'o>(
-    problem: &Problem,
-    output: &'o ra::Output,
-    block: ra::Block,
-    mut origin: Option<Origin>,
-) -> (Vec<Step>, &'o [Allocation]) {
-    let (mut steps, mut last) = (Vec::new(), &[][..]);
-    for item in output.block_insts_and_edits(problem, block) {
-        let spill = |at: Allocation| at.as_stack().map(|slot| Constant::Spill(slot.index() as u32));
-        match item {
-            InstOrEdit::Edit(&ra::Edit::Move { from, to }) => {
-                steps.push(match (spill(from), spill(to)) {
-                    (Some(slot), _) => Step::new(Opcode::Load, register(to), slot, UNUSED, origin),
-                    (_, Some(slot)) => {
-                        Step::new(Opcode::Store, slot, register(from), UNUSED, origin)
-                    }
-                    _ => Step::new(Opcode::Mov, register(to), register(from), UNUSED, origin),
-                })
-            }
-            InstOrEdit::Inst(inst) => {
-                last = output.inst_allocs(inst);
-                let Some(mut step) = problem.templates[inst.index()].step else { continue };
-                let fields = step.fields.iter_mut().zip(step.opcode.roles());
-                let open = fields.filter(|(field, role)| *role != Role::None && **field == UNUSED);
-                open.zip(last)
-                    .for_each(|((field, _), &allocation)| *field = register(allocation).into());
-                origin = step.origin.or(origin);
-                steps.push(step);
-            }
-        }
-    }
-    (steps, last)
+/// The block with no steps yet, and no register for its condition.
+fn outline(data: &BlockData, convention: Convention) -> Part {
+    let end = match &data.exit {
+        Exit::Jump(edge) => End::Jump(edge.target),
+        Exit::Branch(_, edges) => End::Branch(Reg::ONE, edges.each_ref().map(|it| it.target)),
+        Exit::Return(_) if convention != Convention::Interrupt => End::Leave,
+        Exit::Return(_) | Exit::Trap(..) => End::Stop,
+    };
+    Part { steps: Vec::new(), end, origin: data.exit_origin, cold: data.cold }
 }

@@ -1,4 +1,5 @@
 use super::{Failed, Kind, Parsed, Parser};
+use crate::limits::MAX_LINKS;
 use crate::syntax::ast::{Expr, ExprKind, Infix, New, Prefix, Type};
 use crate::syntax::error::Problem;
 use crate::syntax::lexer::{float, integer, unquote};
@@ -49,7 +50,7 @@ impl<'s> Parser<'s> {
 
     /// `prefix { operator prefix }`, for the operators that bind tighter than `floor`.
     fn infix_above(&mut self, floor: Option<Level>) -> Parsed<Expr<'s>> {
-        let start = self.span();
+        let (start, beside) = (self.span(), std::mem::take(&mut self.links));
         let mut left = self.prefix()?;
         let mut previous = None;
         while let Some(Operator { infix, level, tokens }) = self.operator()?
@@ -61,9 +62,14 @@ impl<'s> Parser<'s> {
             previous = Some(level);
             self.at += tokens;
             let right = self.nested(|p| p.infix_above(Some(level)))?;
-            self.deepen()?;
+            self.links += 1;
+            if self.links > MAX_LINKS {
+                let message = format!("this is chained past the limit of {MAX_LINKS} operators");
+                return self.fail(self.span(), Problem::TooDeep(message));
+            }
             left = self.node(ExprKind::Infix(infix, Box::new(left), Box::new(right)), start);
         }
+        self.links = self.links.max(beside);
         Ok(left)
     }
 

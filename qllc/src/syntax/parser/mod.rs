@@ -7,18 +7,17 @@ mod expressions;
 mod statements;
 mod types;
 
+use super::Tokens;
 use super::ast::{Decl, Name, Path, Tags};
 use super::error::{Problem, SyntaxError};
-use super::lexer::{Kind, Token, tokenize};
-use crate::limits::{MAX_ERRORS, MAX_NESTING};
-use quinix_diagnostics::{Descent, Diagnostic, FileId, Nesting, Span};
+use super::lexer::{Kind, Token};
+use crate::limits::MAX_NESTING;
+use quinix_diagnostics::{Descent, Diagnostic, Nesting, Span};
 use rustc_hash::FxHashSet;
 
-pub fn parse(file: FileId, text: &str) -> Result<Vec<Decl<'_>>, Vec<Diagnostic>> {
-    let describe = |errors: Vec<SyntaxError>| {
-        errors.iter().take(MAX_ERRORS).map(SyntaxError::describe).collect()
-    };
-    let tokens = tokenize(file, text).map_err(describe)?;
+pub(super) fn parse(
+    Tokens { text, tokens }: Tokens<'_>,
+) -> Result<Vec<Decl<'_>>, Vec<SyntaxError>> {
     let closers = match_parentheses(&tokens);
     let mut parser = Parser {
         text,
@@ -27,15 +26,16 @@ pub fn parse(file: FileId, text: &str) -> Result<Vec<Decl<'_>>, Vec<Diagnostic>>
         plain_angles: FxHashSet::default(),
         at: 0,
         nesting: Nesting::new(MAX_NESTING, MAX_NESTING),
+        links: 0,
         errors: Vec::new(),
     };
     let declarations = parser.program();
-    if parser.errors.is_empty() { Ok(declarations) } else { Err(describe(parser.errors)) }
+    if parser.errors.is_empty() { Ok(declarations) } else { Err(parser.errors) }
 }
 
 /// For each `(`, the index of its `)`, or else that of the last token.
-fn match_parentheses(tokens: &[Token]) -> Vec<usize> {
-    let mut closers = vec![tokens.len() - 1; tokens.len()];
+fn match_parentheses(tokens: &[Token]) -> Vec<u32> {
+    let mut closers = vec![tokens.len() as u32 - 1; tokens.len()];
     let mut open = Vec::new();
     for (index, token) in tokens.iter().enumerate() {
         if token.kind == Kind::OpenParen {
@@ -43,7 +43,7 @@ fn match_parentheses(tokens: &[Token]) -> Vec<usize> {
         } else if token.kind == Kind::CloseParen
             && let Some(opener) = open.pop()
         {
-            closers[opener] = index;
+            closers[opener] = index as u32;
         }
     }
     closers
@@ -57,11 +57,13 @@ type Parsed<T> = Result<T, Failed>;
 struct Parser<'s> {
     text: &'s str,
     tokens: Vec<Token>,
-    closers: Vec<usize>,
+    closers: Vec<u32>,
     /// Each `<` that is known to start no type arguments. Trying again would take quadratic time.
     plain_angles: FxHashSet<usize>,
     at: usize,
     nesting: Nesting,
+    /// The most links of chains of operators on any path through the current expression.
+    links: u32,
     errors: Vec<SyntaxError>,
 }
 
@@ -94,7 +96,7 @@ impl<'s> Parser<'s> {
 
     /// The token after the `)` that matches the current `(`.
     fn peek_past_parentheses(&self) -> Kind {
-        self.token(self.closers[self.at] + 1).kind
+        self.token(self.closers[self.at] as usize + 1).kind
     }
 
     /// The next token but one, if no blank comes before it.

@@ -1,17 +1,17 @@
 @global::twice:
-constant r28 0x0002
-add r28 r63 r28
-load r4 r28
+constant r31 0x0002
+add r31 r63 r31
+load r3 r31
 load r1 r63
-add r29 r63 r62
-load r3 r29
+add r31 r63 r62
+load r2 r31
 add r1 r1 r1
-store r4 r1
-add r2 r4 r62
-add r1 r3 r3
-store r2 r1
+add r2 r2 r2
+store r3 r1
+add r1 r3 r62
+store r1 r2
 mov r1 r0
-mov r0 r4
+mov r0 r3
 jmp r1
 @global::_init:
 mov r1 r0

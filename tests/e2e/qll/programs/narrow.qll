@@ -1,4 +1,4 @@
-// Cranelift turns these into operations on 8 and 16 bits.
+// Shifts that narrow a word to 8 or 16 bits, and products of such parts.
 function low(a: byte): byte { return (a << 16) >> 16; }
 function signed_low(a: int): int { return (a << 16) >> 16; }
 
