@@ -40,6 +40,7 @@ macro_rules! isa {
             }
 
             /// The roles of fields d, a and b.
+            #[inline]
             pub const fn roles(self) -> [Role; 3] {
                 match self {
                     $(Self::$name => [$(Role::$role),*],)*
@@ -125,6 +126,7 @@ impl Instruction {
     }
 
     /// Reads `word` as the machine does: fields that the opcode does not use are ignored.
+    #[inline]
     pub fn decode(word: u32) -> Option<Self> {
         let opcode = Opcode::of(word)?;
         let [_, fields @ ..] = word.to_be_bytes();

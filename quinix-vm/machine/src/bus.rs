@@ -177,7 +177,7 @@ impl Bus {
                 let transfer = disk::start(address, self.disk_sectors, &mut self.memory, host);
                 self.requests.extend(transfer.map(Request::Disk));
             }
-            Peripheral::Mmu => self.mmu.set_base(value, &self.memory),
+            Peripheral::Mmu => self.mmu.set_base(value, &mut self.memory),
             Peripheral::Display | Peripheral::Clock | Peripheral::Keyboard => {}
         }
         Ok(())

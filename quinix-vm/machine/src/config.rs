@@ -6,13 +6,17 @@ use std::{fmt, io};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Engine {
-    /// Compiles hot code for the host, on another thread.
+    /// Compiles code that runs more than a few times, and optimises hot loops on another thread.
     #[default]
     Jit,
-    /// Compiles code as soon as it is reached, and waits for it. Slow, but it tests the JIT.
+    /// The JIT's optimising tier alone, on all code as soon as it is reached. Slow, but it tests it.
     EagerJit,
     /// An instruction at a time.
     Step,
+    /// The JIT's baseline tier alone, on all code as soon as it is reached. It tests that tier.
+    EagerBaseline,
+    /// Both tiers, with tiny thresholds and a tiny code cache. It tests how they work together.
+    EagerTiers,
 }
 
 /// The default is the standard machine, with the heap device and no optional peripheral.

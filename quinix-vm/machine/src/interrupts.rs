@@ -86,7 +86,7 @@ impl Machine {
         let memory = &mut self.bus.memory;
         // A fault in a handler must leave what that handler will return to.
         if memory.read(ENABLED) != 0 {
-            memory.write_all(SAVED_REGISTERS, *self.cpu.named());
+            memory.write_slice(SAVED_REGISTERS, self.cpu.named());
             memory.write(SAVED_IP, resume);
         }
         memory.write(ENABLED, 0);
@@ -100,7 +100,7 @@ impl Machine {
         let saved = &memory.words()[SAVED_REGISTERS as usize..SAVED_IP as usize];
         self.cpu.registers[..REGISTERS].copy_from_slice(saved);
         self.cpu.ip = memory.read(SAVED_IP);
-        memory.write_all(SAVED_REGISTERS, [0; REGISTERS + 1]);
+        memory.write_slice(SAVED_REGISTERS, &[0; REGISTERS + 1]);
         self.faulting = false;
         if self.cpu.ip == 0 {
             return self.fault(Fault::ReturnToZero, host);

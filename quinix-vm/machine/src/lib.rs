@@ -26,6 +26,7 @@ mod machine;
 #[allow(unsafe_code)]
 mod memory;
 mod mmu;
+mod page_table;
 // For the debugger and its kin; not part of the API.
 #[doc(hidden)]
 pub mod probe;

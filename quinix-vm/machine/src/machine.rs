@@ -8,9 +8,7 @@ use crate::interrupts::{Response, TIMER};
 use crate::jit::Jit;
 use crate::memory::Memory;
 use crate::step::{self, Cpu, Pause, REGISTERS};
-use crate::{
-    Access, BootError, Bus, CYCLES_PER_MILLISECOND, Config, Engine, Host, Stop, Trap, spin,
-};
+use crate::{Access, BootError, Bus, CYCLES_PER_MILLISECOND, Config, Host, Stop, Trap, spin};
 
 const BATCH: u64 = CYCLES_PER_MILLISECOND;
 
@@ -71,8 +69,7 @@ impl Machine {
             bus: Bus::new(image, config)?,
             faulting: false,
             statistics: Statistics { batches: 1, ..Statistics::default() },
-            jit: (config.engine != Engine::Step)
-                .then(|| Jit::new(config.engine == Engine::EagerJit)),
+            jit: Jit::new(config),
             next_tick: BATCH,
             last_tick: 0,
             empty_batches: 0,
@@ -206,8 +203,8 @@ impl Machine {
 
     fn tick(&mut self, limit: u64, host: &mut dyn Host) -> Result<(), Stop> {
         let now = self.bus.cycles;
-        // Each return from a handler reads the whole page table, so under a huge one it counts more.
-        let weight = 1 + (self.bus.mmu.entries / 256).min(4096);
+        // A return from a handler may read the whole page table, so under a huge one it counts more.
+        let weight = 1 + (self.bus.mmu.entries() / 256).min(4096);
         self.empty_batches = if now == self.last_tick { self.empty_batches + weight } else { 0 };
         if self.empty_batches >= MAX_EMPTY_BATCHES {
             self.empty_batches = 0;

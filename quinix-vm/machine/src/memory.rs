@@ -1,7 +1,7 @@
 //! Physical memory: one lazily zeroed mapping, so that making a machine costs next to nothing.
 //!
 //! Beside each word lies a byte of marks. A store to an unmarked word is only a store, so one test
-//! covers both devices and translated code.
+//! covers devices, page tables and translated code.
 
 use memmap2::{MmapOptions, MmapRaw};
 use std::ops::Range;
@@ -9,8 +9,14 @@ use std::{io, slice};
 
 /// Marks an io word: a `store` to it notifies a peripheral.
 pub const IO: u8 = 1;
-/// Marks a word that the JIT has translated.
-pub const CODE: u8 = 2;
+/// Marks a word under a [`Watch`].
+const WATCHED: u8 = 2;
+/// The other bits count the JIT's translations of the word. A count that fills them stays there.
+const CODE: u8 = !(IO | WATCHED);
+const ONE_TRANSLATION: u8 = 4;
+
+/// Beyond this many watches, the oldest ends.
+pub const MAX_WATCHES: usize = 256;
 
 /// Room just below word 0 for the state of compiled code, which so needs one pointer for both.
 pub const SCRATCH_WORDS: usize = 1024;
@@ -20,9 +26,16 @@ pub const SCRATCH_WORDS: usize = 1024;
 pub struct Memory {
     mapping: MmapRaw,
     size: usize,
-    /// The words marked [`CODE`] that have changed, until the JIT takes note.
+    /// The translated words that have changed, until the JIT takes note.
     pub changed_code: Vec<u32>,
+    /// Those that have not ended, oldest first.
+    watches: Vec<(Watch, Range<u32>)>,
+    next_watch: Watch,
 }
+
+/// Stands for a run of words until one of them changes. A later watch is greater.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Watch(u64);
 
 /// The parts of a [`Memory`]. Whoever writes a marked word through it must see to the consequences.
 pub struct Parts<'a> {
@@ -35,7 +48,8 @@ impl Memory {
         let bytes = (SCRATCH_WORDS as u64 * 4 + u64::from(size) * 5).try_into();
         let bytes = bytes.map_err(io::Error::other)?;
         let mapping = MmapOptions::new().len(bytes).no_reserve_swap().map_anon()?.into();
-        Ok(Self { mapping, size: size as usize, changed_code: Vec::new() })
+        let (changed_code, watches, next_watch) = Default::default();
+        Ok(Self { mapping, size: size as usize, changed_code, watches, next_watch })
     }
 
     pub fn size(&self) -> u32 {
@@ -78,8 +92,29 @@ impl Memory {
     pub fn write(&mut self, address: u32, value: u32) {
         let Parts { words, marks } = self.parts();
         let old = std::mem::replace(&mut words[address as usize], value);
-        if marks[address as usize] & CODE != 0 && old != value {
+        if marks[address as usize] & !IO != 0 && old != value {
+            self.note_change(address);
+        }
+    }
+
+    #[cold]
+    fn note_change(&mut self, address: u32) {
+        let marks = self.parts().marks[address as usize];
+        if marks & CODE != 0 {
             self.changed_code.push(address);
+        }
+        if marks & WATCHED != 0 {
+            self.end_watches(|_, words| words.contains(&address));
+        }
+    }
+
+    /// Writes words that are known to exist, quickly if none is marked.
+    #[inline]
+    pub fn write_slice(&mut self, start: u32, values: &[u32]) {
+        if self.is_unmarked(start..start + values.len() as u32) {
+            self.parts().words[start as usize..][..values.len()].copy_from_slice(values);
+        } else {
+            self.write_all(start, values.iter().copied());
         }
     }
 
@@ -105,9 +140,88 @@ impl Memory {
         let _ = (offset, length);
     }
 
+    #[inline]
+    fn marks(&mut self, addresses: Range<u32>) -> &mut [u8] {
+        &mut self.parts().marks[addresses.start as usize..addresses.end as usize]
+    }
+
+    #[inline]
+    pub fn is_unmarked(&self, addresses: Range<u32>) -> bool {
+        // SAFETY: by the invariant `size` marks follow the words, and changing them takes `&mut self`.
+        let marks: &[u8] =
+            unsafe { slice::from_raw_parts(self.base().add(self.size).cast(), self.size) };
+        marks[addresses.start as usize..addresses.end as usize]
+            .iter()
+            .fold(0, |all, marks| all | marks)
+            == 0
+    }
+
     pub fn set_mark(&mut self, addresses: Range<u32>, mark: u8, set: bool) {
-        for marks in &mut self.parts().marks[addresses.start as usize..addresses.end as usize] {
+        for marks in self.marks(addresses) {
             *marks = if set { *marks | mark } else { *marks & !mark };
+        }
+    }
+
+    /// Counts one more translation of these words. A change to one goes into `changed_code`.
+    pub fn add_translation(&mut self, addresses: Range<u32>) {
+        for marks in self.marks(addresses) {
+            *marks += if *marks < CODE { ONE_TRANSLATION } else { 0 };
+        }
+    }
+
+    pub fn remove_translation(&mut self, addresses: Range<u32>) {
+        for marks in self.marks(addresses) {
+            *marks -= if (ONE_TRANSLATION..CODE).contains(marks) { ONE_TRANSLATION } else { 0 };
+        }
+    }
+
+    /// For a word that has no translation left, whatever its count says.
+    pub fn forget_translations(&mut self, address: u32) {
+        self.set_mark(address..address + 1, CODE, false);
+    }
+
+    /// Starts to watch words that exist.
+    pub fn watch(&mut self, addresses: Range<u32>) -> Watch {
+        if self.watches.len() == MAX_WATCHES {
+            let oldest = self.watches[0].0;
+            self.end_watches(|watch, _| watch == oldest);
+        }
+        let watch = self.next_watch;
+        self.next_watch.0 += 1;
+        self.set_mark(addresses.clone(), WATCHED, true);
+        self.watches.push((watch, addresses));
+        watch
+    }
+
+    /// Whether the words of `watch` are certain to be as they were.
+    #[inline]
+    pub fn is_unchanged(&self, watch: Watch) -> bool {
+        self.watches.binary_search_by_key(&watch, |(watch, _)| *watch).is_ok()
+    }
+
+    /// What the next watch will be.
+    pub fn next_watch(&self) -> Watch {
+        self.next_watch
+    }
+
+    /// The words of the watches from `first` on.
+    pub fn watched_since(&self, first: Watch) -> impl Iterator<Item = Range<u32>> {
+        let later = self.watches.iter().filter(move |(watch, _)| *watch >= first);
+        later.map(|(_, addresses)| addresses.clone())
+    }
+
+    pub fn end_watches(&mut self, ends: impl Fn(Watch, &Range<u32>) -> bool) {
+        let ended = self.watches.extract_if(.., |(watch, words)| ends(*watch, words));
+        for (_, words) in ended.collect::<Vec<_>>() {
+            self.set_mark(words.clone(), WATCHED, false);
+            // Watches may share words.
+            for index in 0..self.watches.len() {
+                let other = &self.watches[index].1;
+                let shared = other.start.max(words.start)..other.end.min(words.end);
+                if !shared.is_empty() {
+                    self.set_mark(shared, WATCHED, true);
+                }
+            }
         }
     }
 }

@@ -1,46 +1,35 @@
 //! Turns virtual addresses into physical ones, by a private copy of the guest's page table.
+//!
+//! Every return from a handler reloads that copy. The words of each table that has been read are
+//! watched, so a reload reads them again only if one has changed.
 
-use crate::memory::Memory;
+use crate::memory::{MAX_WATCHES, Memory, Watch};
+use crate::page_table::{Page, PageTable};
 use crate::{Access, Fault};
 use std::sync::Arc;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Page {
-    pub start: u32,
-    pub physical: u32,
-    pub size: u32,
-    pub flags: u32,
-}
-
-impl Page {
-    pub fn end(&self) -> u64 {
-        u64::from(self.start) + u64::from(self.size)
-    }
-
-    #[inline]
-    pub fn allows(&self, access: Access) -> bool {
-        self.flags & access as u32 != 0
-    }
-
-    #[inline]
-    fn contains(&self, address: u32) -> bool {
-        address >= self.start && address - self.start < self.size
-    }
-}
 
 #[derive(Clone, Default)]
 pub struct Mmu {
     pub on: bool,
     base: u32,
-    /// The length of the guest's table, which each reload reads.
-    pub entries: u32,
-    /// By rising start; ties are in the guest's order.
-    pages: Arc<[Page]>,
-    overlapping: bool,
+    table: Arc<PageTable>,
+    /// The tables that have been read. The current one is last.
+    copies: Vec<TableCopy>,
+    /// `table.has_history()`, kept at hand for each translation.
+    has_history: bool,
     /// The pages last found for data and for code. Where pages overlap the guest can tell which
     /// is tried first, and then the first entry serves both.
     recent: [Page; 2],
     memory_size: u32,
+}
+
+#[derive(Clone)]
+struct TableCopy {
+    base: u32,
+    entries: u32,
+    watch: Watch,
+    /// Equal tables share one.
+    table: Arc<PageTable>,
 }
 
 impl Mmu {
@@ -50,62 +39,83 @@ impl Mmu {
         self.on && self.base != 0
     }
 
-    /// The pages, unless they overlap: then a translation depends on the one before.
-    pub fn disjoint_pages(&self) -> Option<&Arc<[Page]>> {
-        (!self.overlapping).then_some(&self.pages)
+    /// Whether a translation can depend on the one before.
+    #[inline]
+    pub fn has_history(&self) -> bool {
+        self.has_history && self.is_active()
     }
 
-    pub fn set_base(&mut self, base: u32, memory: &Memory) {
+    pub fn table(&self) -> &PageTable {
+        &self.table
+    }
+
+    /// The length of the guest's table.
+    pub fn entries(&self) -> u32 {
+        self.copies.last().map_or(0, |copy| copy.entries)
+    }
+
+    pub fn set_base(&mut self, base: u32, memory: &mut Memory) {
         self.base = base;
         self.reload(memory);
     }
 
-    pub fn reload(&mut self, memory: &Memory) {
+    pub fn reload(&mut self, memory: &mut Memory) {
         if self.base == 0 {
             return;
         }
-        let table = memory.words().get(self.base as usize..).unwrap_or_default();
-        let (&count, entries) = table.split_first().unwrap_or((&0, &[]));
-        let entries = entries.as_chunks().0.iter().take(count as usize);
-        self.entries = entries.len() as u32;
-        let mut pages: Vec<Page> = entries
-            .map(|&[start, physical, size, flags]| Page { start, physical, size, flags })
-            .filter(|page| page.size != 0)
-            .collect();
-        pages.sort_by_key(|page| page.start);
-        if *self.pages != pages {
-            self.overlapping = pages.windows(2).any(|pair| pair[0].end() > pair[1].start.into());
-            self.pages = pages.into();
+        let is_current =
+            |copy: &TableCopy| copy.base == self.base && memory.is_unchanged(copy.watch);
+        match self.copies.iter().rposition(is_current) {
+            Some(index) => self.copies[index..].rotate_left(1),
+            None => self.read_table(memory),
+        }
+        let table = &self.copies.last().expect("the current one is there").table;
+        if !Arc::ptr_eq(&self.table, table) {
+            (self.table, self.has_history) = (table.clone(), table.has_history());
         }
         self.recent = Default::default();
         self.memory_size = memory.size();
     }
 
+    fn read_table(&mut self, memory: &mut Memory) {
+        let start = self.base.min(memory.size());
+        let (&count, rest) = memory.words()[start as usize..].split_first().unwrap_or((&0, &[]));
+        let entries = rest.as_chunks().0;
+        let entries = &entries[..entries.len().min(count as usize)];
+        let table = PageTable::read(entries);
+        let equal = self.copies.iter().rev().find(|copy| *copy.table == table);
+        let table = equal.map_or_else(|| Arc::new(table), |copy| copy.table.clone());
+
+        let entries = entries.len() as u32;
+        let watch = memory.watch(start..(start + 4 * entries).saturating_add(1).min(memory.size()));
+        self.copies.retain(|copy| memory.is_unchanged(copy.watch));
+        debug_assert!(self.copies.len() < MAX_WATCHES);
+        self.copies.push(TableCopy { base: self.base, entries, watch, table });
+    }
+
     /// For an MMU that is active. The result lies inside memory.
     #[inline(always)]
     pub fn translate(&mut self, address: u32, access: Access) -> Result<u32, Fault> {
-        let slot = usize::from(access == Access::Execute && !self.overlapping);
+        let slot = usize::from(access == Access::Execute && !self.has_history);
         if !self.recent[slot].contains(address) {
-            self.recent[slot] = self.find(address).ok_or(Fault::Protection(access, address))?;
+            let page = self.table.find(address);
+            self.recent[slot] = page.ok_or(Fault::Protection(access, address))?;
         }
-        let page = &self.recent[slot];
+        self.translate_in(self.recent[slot], address, access)
+    }
+
+    /// What [`Self::translate`] would give, without it counting as a translation.
+    pub fn peek(&self, address: u32, access: Access) -> Option<u32> {
+        let recent = Some(self.recent[0]).filter(|page| page.contains(address));
+        self.translate_in(recent.or_else(|| self.table.find(address))?, address, access).ok()
+    }
+
+    #[inline(always)]
+    fn translate_in(&self, page: Page, address: u32, access: Access) -> Result<u32, Fault> {
         if !page.allows(access) {
             return Err(Fault::Protection(access, address));
         }
         let physical = page.physical.checked_add(address - page.start);
         physical.filter(|&it| it < self.memory_size).ok_or(Fault::OutOfBounds(access, address))
-    }
-
-    /// What [`Self::translate`] would give, without it counting as a translation.
-    pub fn peek(&self, address: u32, access: Access) -> Option<u32> {
-        let mut copy = Self { pages: self.pages.clone(), ..*self };
-        copy.translate(address, access).ok()
-    }
-
-    #[inline(never)]
-    fn find(&self, address: u32) -> Option<Page> {
-        let candidates = &self.pages[..self.pages.partition_point(|page| page.start <= address)];
-        let first = if self.overlapping { 0 } else { candidates.len().saturating_sub(1) };
-        candidates[first..].iter().find(|page| page.contains(address)).copied()
     }
 }

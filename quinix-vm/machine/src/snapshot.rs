@@ -48,6 +48,7 @@ impl Machine {
     pub fn restore(&mut self, snapshot: &Snapshot) {
         self.mark_passing_io_words(false);
         let mut memory = std::mem::replace(&mut self.bus.memory, no_memory());
+        memory.end_watches(|_, _| true);
         for (words, page) in memory.parts().words.chunks_mut(PAGE_WORDS).zip(&snapshot.pages) {
             // Writing would make the host find room for pages that the guest has never used.
             if words != words_of(page, words.len()) {

@@ -34,7 +34,7 @@ pub fn find(cpu: &mut Cpu, bus: &mut Bus, deadline: u64) -> Result<Spin, Pause> 
     }
     // Behind the MMU any address may be the clock's, and which page is found may depend on history.
     let reads_clock = bus.mmu.is_active() || pass.touched_clock;
-    let has_history = bus.mmu.is_active() && bus.mmu.disjoint_pages().is_none();
+    let has_history = bus.mmu.has_history();
     if has_history { Err(Pause::Arrived) } else { Ok(Spin { period, reads_clock }) }
 }
 

@@ -1,14 +1,15 @@
 //! Makes a [`Plan`]: follows the profile from a hot address, busiest edges first, through whole
 //! loops, their callees and the returns from them.
 
+use super::cache::Changes;
 use super::graph;
 use super::plan::{
     Action, Block, BlockId, Condition, Edge, End, Jump, Op, Operand, Plan, Register,
 };
-use super::profile::{MAX_TARGETS, Profile};
-use super::windows::{Windows, coalesce};
+use super::profile::MAX_TARGETS;
+use super::space::{Space, device_words};
+use super::windows::{Windows, coalesce, one_word};
 use crate::devices::{CLOCK, heap};
-use crate::mmu::Page;
 use crate::step::REGISTERS;
 use crate::{Access, Bus};
 use quinix_asm::{Instruction, Opcode, Reg, Role, alu};
@@ -27,16 +28,18 @@ const CONSTANT_DISTANCE: u32 = 4096;
 /// A jump is erratic if it turns at least once in this many runs.
 const ERRATIC: u64 = 8;
 
+/// Of a large program, a region takes the edges that are taken once in this many visits to its root.
+const BUSY: u64 = 32;
+
 /// All that a plan is made from.
 pub struct Survey<'a> {
     pub bus: &'a Bus,
-    /// Sorted and disjoint.
-    pub pages: &'a [Page],
-    pub profile: &'a Profile,
-    /// The physical words that other regions were made from.
-    pub translated: Vec<Range<u32>>,
-    /// Whether a physical word keeps changing.
-    pub is_volatile: &'a dyn Fn(u32) -> bool,
+    pub space: &'a Space,
+    /// The physical words that no code may store to without looking.
+    pub marked: Vec<Range<u32>>,
+    pub changes: &'a Changes,
+    /// Whether there is baseline code to run what the region leaves out.
+    pub has_baseline: bool,
     /// The registers now, if code that has never run is to be guessed at.
     pub guess_from: Option<&'a [u32; REGISTERS]>,
 }
@@ -59,51 +62,57 @@ impl Source {
     }
 }
 
-pub fn discover(survey: &Survey, root: u32) -> (Plan, Source) {
-    let Survey { bus, pages, .. } = survey;
-    let windows = |access, holes: &[Range<u32>]| {
-        Windows::new(pages, access, holes, bus.memory.size(), bus.image_end)
-    };
-    let heap_words = bus.heap.as_ref().map(|_| heap::IO_WORDS);
-    let guard = bus.guard.as_ref().map(|guard| guard.words.clone());
-    let devices = coalesce(bus.layout.active_words().map(one_word).chain(heap_words).chain(guard));
+pub struct Discovery {
+    pub plan: Plan,
+    pub source: Source,
+    /// The cycles that control was seen to spend in its blocks, for each time that it left them.
+    pub stay: u64,
+}
+
+pub fn discover(survey: &Survey, root: u32, number: u32) -> Discovery {
+    let Survey { bus, space: Space { pages, profile, .. }, .. } = survey;
+    let windows = |access, holes: &[Range<u32>]| Windows::new(pages, &[access], holes, bus);
+    let devices = device_words(bus);
     let maps = Maps {
         executable: windows(Access::Execute, &devices),
         immediates: windows(Access::Read, &devices),
-        readable: windows(Access::Read, &coalesce([CLOCK].map(one_word))),
+        readable: windows(Access::Read, &[one_word(CLOCK)]),
         writable: windows(Access::Write, &devices),
         any_writable: windows(Access::Write, &[]),
     };
 
-    // One region is fastest, and may repeat what others have. A program that is too large for
-    // that is divided instead, so that each part is compiled about once.
+    // One region is fastest, and may repeat what others have. Of a program that is too large for
+    // that, only the busy loop is taken if baseline code can run the rest. Otherwise it is divided,
+    // so that each part is compiled about once.
     let mut walk = Walk::new(survey, &maps);
-    if survey.profile.is_divided || !walk.explore(root, MAX_INSTRUCTIONS, |_| true) {
-        let owner = |address| survey.profile.owners.get(&address);
+    if profile.is_divided || !walk.explore(root, MAX_INSTRUCTIONS, 0, |_| true) {
         walk = Walk::new(survey, &maps);
-        walk.explore(root, MAX_PART, |address| {
-            owner(address).is_none() || owner(address) == owner(root)
-        });
-        walk.open_to_other_parts(root);
+        walk.source.is_part = true;
+        if survey.has_baseline {
+            walk.explore(root, MAX_PART, profile.jumps_to(root) / BUSY, |_| true);
+        } else {
+            let owner = |address| profile.owners.get(&address);
+            walk.explore(root, MAX_PART, 0, |address| {
+                owner(address).is_none() || owner(address) == owner(root)
+            });
+            walk.open_to_other_parts(root);
+        }
     }
-    let blocks = graph::arrange(walk.blocks(root));
+    let mut blocks = walk.blocks(root);
+    let stay = graph::average_stay(&blocks);
+    for block in &mut blocks {
+        if let End::Jump(jump) = &mut block.end {
+            jump.has_other_targets |= jump.targets.iter().any(|target| target.to.is_none());
+            jump.targets.retain(|target| target.to.is_some());
+        }
+    }
     let source = walk.source;
     let code = source.ranges();
     let constants = constants_around(&code, bus);
-    let holes = coalesce([devices, code, survey.translated.clone()].concat());
-    (
-        Plan {
-            blocks,
-            readable: maps.readable,
-            writable: windows(Access::Write, &holes),
-            constants,
-        },
-        source,
-    )
-}
-
-fn one_word(address: u32) -> Range<u32> {
-    address..address + 1
+    let writable = windows(Access::Write, &coalesce([code, survey.marked.clone()].concat()));
+    let blocks = graph::arrange(blocks);
+    let plan = Plan { number, blocks, readable: maps.readable, writable, constants };
+    Discovery { plan, source, stay }
 }
 
 struct Maps {
@@ -156,7 +165,14 @@ impl<'a> Walk<'a> {
     }
 
     /// Takes whole functions, the busiest calls and returns first. Says whether all of them fitted.
-    fn explore(&mut self, root: u32, limit: usize, is_free: impl Fn(u32) -> bool) -> bool {
+    /// It follows only edges that were taken at least `least` times.
+    fn explore(
+        &mut self,
+        root: u32,
+        limit: usize,
+        least: u64,
+        is_free: impl Fn(u32) -> bool,
+    ) -> bool {
         let limit = if self.guesses.is_some() { MAX_GUESSED_INSTRUCTIONS } else { limit };
         let (mut branches, mut calls) = (vec![root], BinaryHeap::new());
         let mut fits = true;
@@ -189,11 +205,12 @@ impl<'a> Walk<'a> {
                 match &self.decoded.entry(ip).or_insert(decoded).effect {
                     Effect::Action(_, next) => ip = *next,
                     Effect::End(end) => {
-                        let counts = self.survey.profile.jumps.get(&ip);
+                        let counts = self.survey.space.profile.jumps.get(&ip);
+                        let edges = end.edges().filter(|edge| edge.count >= least);
                         if counts.is_none_or(|counts| counts.is_branch(ip)) {
-                            branches.extend(end.edges().map(|edge| edge.address));
+                            branches.extend(edges.map(|edge| edge.address));
                         } else {
-                            calls.extend(end.edges().map(|edge| (edge.count, edge.address)));
+                            calls.extend(edges.map(|edge| (edge.count, edge.address)));
                         }
                         break;
                     }
@@ -206,6 +223,7 @@ impl<'a> Walk<'a> {
     fn open_to_other_parts(&mut self, root: u32) {
         let outside = self
             .survey
+            .space
             .profile
             .jumps
             .iter()
@@ -214,7 +232,6 @@ impl<'a> Walk<'a> {
         self.landings =
             reached.filter(|address| self.decoded.contains_key(address)).chain([root]).collect();
         self.leaders.extend(&self.landings);
-        self.source.is_part = true;
     }
 
     fn decode(&mut self, ip: u32) -> Decoded {
@@ -233,7 +250,7 @@ impl<'a> Walk<'a> {
 
     /// The word at `physical`, unless it keeps changing.
     fn rely_on(&mut self, physical: u32) -> Option<u32> {
-        let word = (!(self.survey.is_volatile)(physical))
+        let word = (!self.survey.changes.is_volatile(physical))
             .then(|| self.survey.bus.memory.read(physical))?;
         self.source.words.push((physical, word));
         Some(word)
@@ -254,7 +271,7 @@ impl<'a> Walk<'a> {
             Role::Def | Role::None => Operand::Number(0),
         };
         let (address, a, b, d) = (operand(0, d), operand(1, a), operand(2, b), Register::from(d.0));
-        let touched = self.survey.profile.accesses.get(&ip).copied().unwrap_or_default();
+        let touched = self.survey.space.profile.accesses.get(&ip).copied().unwrap_or_default();
         let only_outside =
             |windows: &Windows| touched.only().filter(|&it| windows.translate(it).is_none());
 
@@ -302,7 +319,7 @@ impl<'a> Walk<'a> {
 
     fn jump(&self, ip: u32, condition: Option<Condition>, via: Operand, origin: u32) -> Jump {
         let edge = |(address, count)| Edge { address, to: None, count };
-        let counts = self.survey.profile.jumps.get(&ip);
+        let counts = self.survey.space.profile.jumps.get(&ip);
         let mut targets: Vec<Edge> =
             counts.iter().flat_map(|it| &it.targets).copied().map(edge).collect();
         let mut falls = counts.map_or(0, |it| it.falls);
@@ -334,10 +351,6 @@ impl<'a> Walk<'a> {
         let mut blocks: Vec<Block> = starts.iter().map(|&start| self.block(start)).collect();
         for block in &mut blocks {
             block.end.edges_mut().for_each(|edge| edge.to = ids.get(&edge.address).copied());
-            if let End::Jump(jump) = &mut block.end {
-                jump.has_other_targets |= jump.targets.iter().any(|target| target.to.is_none());
-                jump.targets.retain(|target| target.to.is_some());
-            }
         }
         blocks
     }
@@ -358,7 +371,7 @@ impl<'a> Walk<'a> {
                 Effect::End(ref end) => break end.clone(),
             }
         };
-        let place = self.survey.profile.places.get(&start);
+        let place = self.survey.space.profile.places.get(&start);
         let sample = place.and_then(|place| place.sample.as_deref()).cloned();
         Block {
             start,

@@ -21,6 +21,22 @@ pub fn arrange(blocks: Vec<Block>) -> Vec<Block> {
     order(blocks, 0)
 }
 
+/// The cycles that were seen to be spent in the blocks, for each time that an edge left them.
+pub fn average_stay(blocks: &[Block]) -> u64 {
+    // The profile counts only jumps, so a block that runs on is counted with the next that has one.
+    let runs = |first: &Block| {
+        let chain = std::iter::successors(Some(first), |block| match block.end {
+            End::Next(edge) => edge.to.map(|next| &blocks[next]),
+            _ => None,
+        });
+        chain.last().map_or(0, Block::runs)
+    };
+    let cycles: u64 = blocks.iter().map(|block| block.cycles() as u64 * runs(block)).sum();
+    let leaving =
+        blocks.iter().flat_map(|block| block.end.edges()).filter(|edge| edge.to.is_none());
+    cycles / leaving.map(|edge| edge.count).sum::<u64>().max(1)
+}
+
 pub fn predecessors(blocks: &[Block]) -> Vec<Vec<BlockId>> {
     let mut predecessors = vec![Vec::new(); blocks.len()];
     for (id, block) in blocks.iter().enumerate() {

@@ -1,55 +1,125 @@
-//! Weighs the JIT against the plain interpreter, and rests it for a while when it is losing: on code
-//! that keeps changing, that is never hot, or that is mostly devices and interrupts.
+//! Keeps the JIT from costing much more than it saves, on any program.
+//!
+//! The balance is the time that the JIT may still spend. Every cycle adds a small allowance, and one
+//! that runs in compiled code adds the time that it has saved. Compiling, profiling and each entry
+//! into compiled code take from it. Nothing is compiled without a balance, and at a large debt the
+//! plain interpreter runs alone until the allowance has paid it off. So a run takes at most its time
+//! on `step`, plus the allowance, plus the opening balance and the largest debt.
 
-/// Costs, in the time that the plain interpreter takes for a cycle.
-const PROFILED_CYCLE: u64 = 2;
-const ENTRY: u64 = 25;
+use std::sync::LazyLock;
 
-/// The cycles between judgements.
-const PERIOD: u64 = 200_000;
-const LONGEST_REST: u64 = 16 * PERIOD;
+/// Times are in sixteenths of the time that `step` takes for a cycle.
+const CYCLE: i64 = 16;
 
-/// Nothing is profiled before this cycle: a shorter run is over before a compilation could repay
-/// its cost, above all on a host with no core to spare.
-const WARM_UP: u64 = 4_000_000;
+const ALLOWANCE: i64 = 1;
+const SAVED_BY_COMPILED_CYCLE: i64 = 13;
 
-#[derive(Default)]
+const SEARCHED_CYCLE: i64 = 3;
+const PROFILED_CYCLE: i64 = 3 * CYCLE;
+const ENTRY: i64 = 16 * CYCLE;
+const UNIT: i64 = 2000 * CYCLE;
+const COMPILED_INSTRUCTION: i64 = 45 * CYCLE;
+const PLANNED_INSTRUCTION: i64 = 100 * CYCLE;
+
+/// Both are small beside the time that a process takes to start.
+const OPENING_BALANCE: i64 = 40_000 * CYCLE;
+const LARGEST_DEBT: i64 = 40_000 * CYCLE;
+/// Savings of long ago must not pay for a long time of losses.
+const LARGEST_BALANCE: i64 = 8_000_000 * CYCLE;
+
+/// The fewest cycles between two sweeps. It doubles from the first to the last.
+const FIRST_SWEEP_INTERVAL: u64 = 1_000_000;
+const LAST_SWEEP_INTERVAL: u64 = 32_000_000;
+
+/// The JIT leaves the first cycles alone, so that the shortest runs pay nothing at all.
+const WARM_UP: u64 = 20_000;
+/// With no baseline tier, a shorter run is over before a region could repay its cost.
+const WARM_UP_FOR_REGIONS: u64 = 4_000_000;
+
+static HAS_SPARE_CORE: LazyLock<bool> =
+    LazyLock::new(|| std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1));
+
 pub struct Ledger {
-    cycles: u64,
-    cost: u64,
-    last_rest: u64,
+    balance: i64,
+    /// Sweeps are wanted just when the balance is spent, so they are rationed by time instead.
+    next_sweep: u64,
+    sweep_interval: u64,
     rest_until: u64,
+    is_unlimited: bool,
 }
 
 impl Ledger {
-    pub fn new(is_eager: bool) -> Self {
-        Self { rest_until: if is_eager { 0 } else { WARM_UP }, ..Self::default() }
+    pub fn new(is_unlimited: bool, has_baseline: bool) -> Self {
+        let rest_until = match (is_unlimited, has_baseline) {
+            (true, _) => 0,
+            (false, true) => WARM_UP,
+            (false, false) => WARM_UP_FOR_REGIONS,
+        };
+        Self {
+            balance: OPENING_BALANCE + rest_until as i64 * ALLOWANCE,
+            next_sweep: 0,
+            sweep_interval: 0,
+            rest_until,
+            is_unlimited,
+        }
     }
 
-    pub fn is_resting(&self, now: u64) -> bool {
+    /// Whether the plain interpreter is to run the next batch.
+    #[inline]
+    pub fn is_resting(&mut self, now: u64) -> bool {
+        if self.balance < -LARGEST_DEBT && !self.is_unlimited {
+            self.rest_until = now + ((OPENING_BALANCE - self.balance) / ALLOWANCE) as u64;
+            self.balance = OPENING_BALANCE;
+        }
         now < self.rest_until
     }
 
-    pub fn note_profiling(&mut self, cycles: u64) {
-        self.cost += cycles * PROFILED_CYCLE;
+    pub fn can_compile(&self) -> bool {
+        self.balance > 0 || self.is_unlimited
     }
 
-    pub fn note_entry(&mut self) {
-        self.cost += ENTRY;
+    /// Whether another thread may compile what this one cannot afford to.
+    pub fn can_sweep(&self, now: u64) -> bool {
+        now >= self.next_sweep && *HAS_SPARE_CORE
     }
 
-    /// There is new code, which deserves a chance.
+    pub fn note_sweep(&mut self, now: u64) {
+        self.sweep_interval =
+            (2 * self.sweep_interval).clamp(FIRST_SWEEP_INTERVAL, LAST_SWEEP_INTERVAL);
+        self.next_sweep = now + self.sweep_interval;
+    }
+
+    pub fn can_profile(&self, cycles: u64) -> bool {
+        self.balance > cycles as i64 * PROFILED_CYCLE || self.is_unlimited
+    }
+
+    fn add(&mut self, time: i64) {
+        self.balance = (self.balance + time).clamp(-LARGEST_BALANCE, LARGEST_BALANCE);
+    }
+
+    /// One entry into compiled code, which ran for so many cycles.
+    pub fn note_compiled(&mut self, cycles: u64) {
+        self.add(cycles as i64 * (ALLOWANCE + SAVED_BY_COMPILED_CYCLE) - ENTRY);
+    }
+
+    pub fn note_searched(&mut self, cycles: u64) {
+        self.add(cycles as i64 * (ALLOWANCE - SEARCHED_CYCLE));
+    }
+
+    pub fn note_profiled(&mut self, cycles: u64) {
+        self.add(cycles as i64 * (ALLOWANCE - PROFILED_CYCLE));
+    }
+
+    pub fn note_unit(&mut self, instructions: usize) {
+        self.add(-UNIT - instructions as i64 * COMPILED_INSTRUCTION);
+    }
+
+    pub fn note_plan(&mut self, instructions: usize) {
+        self.add(-(instructions as i64) * PLANNED_INSTRUCTION);
+    }
+
+    /// Another thread has made new code, which deserves a chance.
     pub fn start_afresh(&mut self) {
-        *self = Self::default();
-    }
-
-    /// Counts `cycles` that have run in any way but at rest.
-    pub fn settle(&mut self, cycles: u64, now: u64, is_compiling: bool) {
-        self.cycles += cycles;
-        if self.cycles >= PERIOD {
-            let is_losing = self.cost > self.cycles && !is_compiling;
-            let rest = if is_losing { (2 * self.last_rest).clamp(PERIOD, LONGEST_REST) } else { 0 };
-            *self = Self { last_rest: rest, rest_until: now + rest, ..Self::default() };
-        }
+        (self.balance, self.rest_until) = (self.balance.max(4 * OPENING_BALANCE), 0);
     }
 }

@@ -1,14 +1,18 @@
 //! The JIT. It is invisible: whenever it returns, the machine is as the interpreter would leave it.
 //!
+//! It has two tiers. The [`baseline`] tier compiles whatever runs more than a few times, in
+//! microseconds. Loops that run long become *regions*, which take milliseconds and are faster:
+//!
 //! ```text
 //! profile ─ discover, graph ─┬─ flow, constants ─ translate ─ Cranelift ─┬─ region ─ cache
 //!     this thread            └────────────── another thread ─────────────┘    this thread
 //! ```
 //!
-//! Compiled code does only what the profile has seen, and only to registers and plain memory. At
-//! anything else it leaves *before* the instruction, which the interpreter then runs and notes.
-//! Enough such surprises have the region compiled again, with what they taught.
+//! Compiled code touches only registers and plain memory. At anything else it leaves *before* the
+//! instruction, which the interpreter then runs. This module is the dispatcher: it goes back and
+//! forth between compiled code and the interpreter.
 
+mod baseline;
 mod cache;
 mod constants;
 mod discover;
@@ -17,204 +21,334 @@ mod graph;
 mod ledger;
 #[allow(unsafe_code)]
 mod native;
+mod optimiser;
 mod plan;
+mod policy;
 mod profile;
+mod reciprocal;
 mod region;
+mod space;
+mod table;
 mod translate;
 mod windows;
 
-use crate::Bus;
-use crate::mmu::Page;
 use crate::step::{self, Cpu, Pause, REGISTERS};
+use crate::{Access, Bus, Config};
+use baseline::Baseline;
 use cache::Cache;
-use discover::{Source, Survey};
 use ledger::Ledger;
-use native::{Code, Frame};
-use plan::Plan;
-use profile::Profile;
-use region::{Entry, Reason, Region};
-use std::sync::Arc;
-use std::thread::JoinHandle;
+use native::{Frame, Left};
+use optimiser::{Context, Optimiser};
+use policy::Policy;
+use quinix_asm::Reg;
 
-/// The arrivals at a place that make it hot.
-const THRESHOLD: u32 = 200;
-/// The heat of a surprise, which costs much more than an arrival.
+/// The heat of a jump out of baseline code, which costs more than one in the interpreter.
+const MISS_HEAT: u32 = 4;
+/// The heat of a surprise in a region, and as how many stays it counts.
 const SURPRISE_HEAT: u32 = 8;
 /// The arrivals after an exit that are taken to be just the way back in.
 const GRACE: u32 = 64;
-/// A region with no loop and fewer instructions than this would not repay entering it.
-const SMALLEST_REGION: usize = 16;
-/// The most cycles that compiled code runs before the machine gets to look up.
-const SLICE: u64 = 1_000_000;
+/// The cycles that are profiled after compiled code has met something that it did not expect.
+const LESSON: u64 = 500;
 
 pub struct Jit {
+    policy: Policy,
     cache: Cache,
-    is_eager: bool,
-    job: Option<Job>,
+    ledger: Ledger,
+    optimiser: Optimiser,
     /// The instruction that the interpreter has to run next, rather than look for an entry.
     resume: Option<u32>,
-    /// The heap device makes io words of plain ones, so older translations are wrong.
-    knows_heap: bool,
-    ledger: Ledger,
+    /// How many more cycles are to be profiled rather than run in baseline code.
+    to_profile: u64,
+    is_in_burst: bool,
+    /// A door of a region that has had a surprise, and may be due to be compiled again.
+    surprised: Option<u32>,
+    /// Whether baseline code last ran out of budget, rather than into new code.
+    is_settled: bool,
+    units_made: u64,
 }
 
-/// A compilation on another thread.
-struct Job {
-    thread: JoinHandle<Option<Region>>,
-    pages: Arc<[Page]>,
+/// What the dispatcher does next.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Next {
+    /// Looks for compiled code at `ip`. If there is none, the address gets this much heat.
+    Enter(u32),
+    /// Interprets, until it comes to where that is worth doing.
+    Interpret,
+    /// Interprets the last few cycles before the deadline.
+    Finish,
 }
 
 impl Jit {
-    pub fn new(is_eager: bool) -> Self {
-        let ledger = Ledger::new(is_eager);
-        Self { cache: Cache::new(), is_eager, job: None, resume: None, knows_heap: false, ledger }
+    /// `None` if the engine has none.
+    pub fn new(config: &Config) -> Option<Self> {
+        let policy = Policy::of(config.engine)?;
+        let has_baseline = policy.has_baseline && Baseline::serves(config.memory_words);
+        Some(Self {
+            policy,
+            cache: Cache::new(policy.cache_bytes, has_baseline),
+            ledger: Ledger::new(policy.is_eager, has_baseline),
+            optimiser: Optimiser::new(policy),
+            resume: None,
+            to_profile: 0,
+            is_in_burst: false,
+            surprised: None,
+            is_settled: false,
+            units_made: 0,
+        })
     }
 
     /// Like [`step::run`], but compiled code may go on past `deadline`, as far as `horizon`.
     pub fn run(&mut self, cpu: &mut Cpu, bus: &mut Bus, deadline: u64, horizon: u64) -> Pause {
-        self.catch_up(bus);
-        if self.ledger.is_resting(bus.cycles) || !self.cache.select(bus) {
-            return step::run(cpu, bus, deadline, &mut ());
+        self.cache.catch_up(bus);
+        if self.cache.collect_sweep(bus) {
+            self.ledger.start_afresh();
         }
-        let threshold = if self.is_eager { 1 } else { THRESHOLD };
-        self.cache.profile().threshold = self.job.is_none().then_some(threshold);
-        let start = bus.cycles;
-        let mut is_wanted =
-            self.resume != Some(cpu.ip) && self.cache.profile().arrive(cpu.ip, &cpu.registers);
+        self.optimiser.collect(Context {
+            cpu,
+            bus,
+            cache: &mut self.cache,
+            ledger: &mut self.ledger,
+        });
+        let is_resting = self.ledger.is_resting(bus.cycles);
+        let mut next = match self.resume.take() {
+            _ if is_resting => Next::Finish,
+            Some(ip) if ip == cpu.ip => Next::Interpret,
+            _ => Next::Enter(1),
+        };
         let pause = loop {
-            if is_wanted {
-                self.compile_if_hot(cpu, bus);
-                let has_arrived = self.run_regions(cpu, bus, horizon.min(start + SLICE));
-                if has_arrived {
-                    self.compile_if_hot(cpu, bus);
-                }
-                if bus.cycles >= deadline {
-                    self.resume = (!has_arrived).then_some(cpu.ip);
-                    break Pause::Deadline;
-                }
-            }
-            let before = bus.cycles;
-            let pause = step::run(cpu, bus, deadline, self.cache.profile());
-            self.ledger.note_profiling(bus.cycles - before);
-            is_wanted = pause == Pause::Arrived;
-            if !is_wanted {
-                self.resume = Some(cpu.ip);
-                break pause;
+            next = match next {
+                Next::Finish => break step::run(cpu, bus, deadline, &mut ()),
+                Next::Enter(_) if bus.cycles >= deadline => return Pause::Deadline,
+                Next::Enter(heat) => self.enter(cpu, bus, heat, horizon),
+                Next::Interpret => match self.interpret(cpu, bus, deadline) {
+                    Pause::Arrived => Next::Enter(0),
+                    Pause::Deadline if bus.cycles < deadline => Next::Interpret,
+                    pause => break pause,
+                },
             }
         };
-        if !self.is_eager {
-            self.ledger.settle(bus.cycles - start, bus.cycles, self.job.is_some());
+        self.resume = Some(cpu.ip);
+        pause
+    }
+
+    fn is_profiling(&self) -> bool {
+        self.to_profile > 0 || !self.cache.has_baseline()
+    }
+
+    fn interpret(&mut self, cpu: &mut Cpu, bus: &mut Bus, deadline: u64) -> Pause {
+        self.cache.select(bus, cpu.ip);
+        let start = bus.cycles;
+        if !self.is_profiling() {
+            let hot = self.may_compile_units(bus.cycles).then_some(self.policy.unit_heat);
+            let pause =
+                step::run(cpu, bus, deadline, &mut self.cache.current_mut().units.search(hot));
+            self.ledger.note_searched(bus.cycles - start);
+            return pause;
+        }
+        let has_baseline = self.cache.has_baseline();
+        let profile = &mut self.cache.current_mut().profile;
+        profile.threshold = self.optimiser.threshold().filter(|_| !has_baseline);
+        let end = if has_baseline { deadline.min(start + self.to_profile) } else { deadline };
+        let pause = step::run(cpu, bus, end, profile);
+        self.to_profile = self.to_profile.saturating_sub(bus.cycles - start);
+        // With nothing faster to run meanwhile, what is learnt during a compilation is worth its cost.
+        if has_baseline || !self.optimiser.is_busy() {
+            self.ledger.note_profiled(bus.cycles - start);
+        }
+        if self.to_profile == 0 && std::mem::take(&mut self.is_in_burst) {
+            self.optimiser.finish_burst(&mut Context {
+                cpu,
+                bus,
+                cache: &mut self.cache,
+                ledger: &mut self.ledger,
+            });
         }
         pause
     }
 
-    /// Takes note of what has happened to memory, and of a finished compilation.
-    fn catch_up(&mut self, bus: &mut Bus) {
-        if bus.heap.is_some() && !std::mem::replace(&mut self.knows_heap, true) {
-            self.cache.clear(&mut bus.memory);
-            self.job = None;
+    /// Runs compiled code from `cpu.ip`, if there is some or it is time to make some.
+    fn enter(&mut self, cpu: &mut Cpu, bus: &mut Bus, heat: u32, horizon: u64) -> Next {
+        let budget = horizon.saturating_sub(bus.cycles).min(self.policy.slice as u64) as i32;
+        if budget < baseline::REACH && self.cache.has_baseline() {
+            return Next::Finish;
         }
-        self.cache.notice_changes(&mut bus.memory);
-        if let Some(job) = self.job.take_if(|job| job.thread.is_finished())
-            && let Ok(Some(region)) = job.thread.join()
-        {
-            self.cache.install(region, &job.pages, &mut bus.memory);
-            self.ledger.start_afresh();
+        if let Some(door) = self.surprised.take() {
+            self.compile_region_if_hot(door, cpu, bus);
         }
+        self.cache.select(bus, cpu.ip);
+        let is_profiling = self.is_profiling();
+        let has_code = if is_profiling {
+            self.find_region(cpu, bus, heat)
+        } else {
+            self.find_unit(cpu, bus, heat)
+        };
+        if !has_code {
+            return Next::Interpret;
+        }
+
+        let frame = Frame::of(bus);
+        (frame.registers, frame.ip, frame.budget) = (*cpu.named(), cpu.ip, budget);
+        (frame.jumped_from, frame.all_stays) = (baseline::NO_JUMP, Default::default());
+        let left = match is_profiling {
+            true => self.cache.current().regions.run(bus),
+            false => self.cache.baseline().run(self.cache.current(), bus),
+        };
+        let (first_ip, stays) = (cpu.ip, Frame::of(bus).all_stays);
+        let (next, uncharged) = self.leave(left, cpu, bus);
+        let cycles = (budget - Frame::of(bus).budget + uncharged) as u64;
+        bus.cycles += cycles;
+        self.ledger.note_compiled(cycles);
+        if cycles > 0 && bus.mmu.has_history() {
+            // Compiled code tells the MMU nothing, but under its view any fetch stands for all.
+            let _ = bus.mmu.translate(first_ip, Access::Execute);
+        }
+        if self.cache.has_baseline() {
+            if stays.count > 0 {
+                self.optimiser.review(&mut self.cache, bus);
+            }
+            if !self.is_in_burst
+                && self.optimiser.wants_burst(cycles.saturating_sub(stays.cycles), &self.ledger)
+            {
+                (self.to_profile, self.is_in_burst) = (self.policy.burst, true);
+            }
+        }
+        // The budget may have been only a slice of what there is to run.
+        let is_sliced = next == Next::Finish && budget == self.policy.slice && cycles > 0;
+        if is_sliced { Next::Enter(0) } else { next }
     }
 
-    fn compile_if_hot(&mut self, cpu: &Cpu, bus: &mut Bus) {
-        let Profile { places, threshold: Some(threshold), .. } = self.cache.profile() else {
-            return;
-        };
-        let Some(place) = places.get_mut(&cpu.ip).filter(|place| place.is_hot(*threshold)) else {
-            return;
-        };
-        // If compiling from here once has not made this an entry, control must come from outside.
-        place.is_landing |= place.entry.is_none() && place.attempts > 0 || self.is_eager;
-        (place.heat, place.attempts) = (0, place.attempts + 1);
-
-        let space = self.cache.current();
-        let survey = Survey {
-            bus,
-            pages: &space.pages,
-            profile: &space.profile,
-            translated: self.cache.translated(),
-            is_volatile: &|physical| self.cache.is_volatile(physical),
-            guess_from: self.is_eager.then(|| cpu.named()),
-        };
-        let (plan, source) = discover::discover(&survey, cpu.ip);
-        let pages = space.pages.clone();
-        if self.is_eager {
-            if let Some(region) = compile(&plan, source) {
-                self.cache.install(region, &pages, &mut bus.memory);
-            }
-        } else if plan.has_loop() || source.instructions.len() >= SMALLEST_REGION {
-            // Without a thread the interpreter just carries on.
-            let thread = std::thread::Builder::new()
-                .name("jit".into())
-                .spawn(move || compile(&plan, source));
-            self.job = thread.ok().map(|thread| Job { thread, pages });
-            self.cache.profile().threshold = None;
-        }
+    fn compile_region_if_hot(&mut self, root: u32, cpu: &Cpu, bus: &mut Bus) {
+        self.cache.select(bus, cpu.ip);
+        let context = &mut Context { cpu, bus, cache: &mut self.cache, ledger: &mut self.ledger };
+        self.optimiser.compile_if_hot(root, context);
     }
 
-    /// Runs one region after another while there is one to enter. Says whether it stopped at a
-    /// place where it is worth looking for an entry again.
-    fn run_regions(&mut self, cpu: &mut Cpu, bus: &mut Bus, horizon: u64) -> bool {
-        let profile = self.cache.profile();
-        let grace = if self.is_eager { 0 } else { GRACE };
-        Frame::of(bus).registers = *cpu.named();
-        let has_arrived = loop {
-            let place = profile.places.entry(cpu.ip).or_default();
-            let Some(Entry { region, door: index }) = &place.entry else {
-                profile.arrive(cpu.ip, &Frame::of(bus).registers);
-                break true;
-            };
-            let door = &region.ports.doors[*index];
-            let registers = &Frame::of(bus).registers;
-            if !door.admits(registers) {
-                place.take_sample(registers);
-                place.heat = place.heat.saturating_add(SURPRISE_HEAT);
-                profile.grace = grace;
-                break false;
-            }
-            let budget = horizon.saturating_sub(bus.cycles) as i32;
-            if budget < door.reach {
-                profile.grace = grace;
-                break true;
-            }
+    /// Whether there is a door at `cpu.ip`.
+    fn find_region(&mut self, cpu: &Cpu, bus: &mut Bus, heat: u32) -> bool {
+        if heat > 0 {
+            self.cache.current_mut().profile.arrive(cpu.ip, &cpu.registers);
+        }
+        if !self.cache.has_baseline() {
+            self.compile_region_if_hot(cpu.ip, cpu, bus);
+            self.cache.select(bus, cpu.ip);
+        }
+        let is_found = self.cache.current().profile.has_entry(cpu.ip);
+        if is_found && !self.is_in_burst {
+            self.to_profile = 0;
+        }
+        is_found
+    }
 
-            let (exit, left) = region.code.call(bus, *index, budget - door.reach);
-            let (exit, frame) = (&region.ports.exits[exit], Frame::of(bus));
-            exit.constants.iter().for_each(|&(register, value)| frame.registers[register] = value);
-            cpu.ip = exit.ip.unwrap_or(frame.ip);
-            bus.cycles += (budget - (left - exit.uncharged)) as u64;
-            self.ledger.note_entry();
+    fn may_compile_units(&self, now: u64) -> bool {
+        !self.cache.is_sweeping() && (self.ledger.can_compile() || self.ledger.can_sweep(now))
+    }
 
-            let reason = exit.reason;
-            profile.grace =
-                if matches!(reason, Reason::Elsewhere | Reason::Interpret) { 0 } else { grace };
-            if let Reason::Access(failures) = reason {
-                let touched = profile.accesses.entry(cpu.ip).or_default();
-                touched.failures = touched.failures.max(failures.saturating_add(1));
+    /// Whether hot code is to be left to another thread. An eager engine does that now and then.
+    fn wants_sweep(&mut self) -> bool {
+        self.units_made += 1;
+        !self.ledger.can_compile()
+            || self.policy.sweep_interval.is_some_and(|it| self.units_made.is_multiple_of(it))
+    }
+
+    /// Whether baseline code is ready to run from `cpu.ip`.
+    fn find_unit(&mut self, cpu: &Cpu, bus: &mut Bus, heat: u32) -> bool {
+        let may_compile = self.may_compile_units(bus.cycles);
+        let units = &mut self.cache.current_mut().units;
+        if units.assumes_one() && cpu.registers[usize::from(Reg::ONE.0)] != 1 {
+            units.refuse(&mut bus.memory);
+            return false;
+        }
+        // After a miss there may be an entry all the same: that of a loop whose constants differ.
+        if heat == MISS_HEAT || !units.has_entry(cpu.ip) {
+            if !may_compile || units.warm(cpu.ip, heat) < self.policy.unit_heat {
+                return false;
             }
-            match reason {
-                Reason::Budget => break true,
-                Reason::Interpret => break false,
-                Reason::Elsewhere => {}
-                Reason::Surprise | Reason::Access(_) => {
-                    place.heat = place.heat.saturating_add(SURPRISE_HEAT);
-                    break false;
+            units.cool(cpu.ip);
+            if self.wants_sweep() {
+                self.ledger.note_sweep(bus.cycles);
+                self.cache.start_sweep(cpu, bus);
+                if self.policy.is_eager {
+                    self.cache.finish_sweep(bus);
                 }
+                return false;
             }
-        };
-        cpu.registers[..REGISTERS].copy_from_slice(&Frame::of(bus).registers);
-        has_arrived
+            let instructions = self.cache.compile_unit(cpu, bus);
+            self.ledger.note_unit(instructions.unwrap_or(0));
+            if instructions.is_none() {
+                return false;
+            }
+        }
+        self.cache.ready_baseline(std::mem::take(&mut self.is_settled), &mut bus.memory)
     }
-}
 
-fn compile(plan: &Plan, source: Source) -> Option<Region> {
-    let (code, ports) = Code::compile(plan)?;
-    Some(Region { code, ports, translated: source.ranges(), source })
+    /// Brings the CPU up to date. Also gives the cycles that the budget has not been charged for.
+    fn leave(&mut self, left: Left, cpu: &mut Cpu, bus: &mut Bus) -> (Next, i32) {
+        let frame = Frame::of(bus);
+        cpu.registers[..REGISTERS].copy_from_slice(&frame.registers);
+        match left {
+            Left::Elsewhere => {
+                cpu.ip = frame.ip;
+                if frame.jumped_from != baseline::NO_JUMP {
+                    cpu.last_jump = (frame.jumped_from, frame.ip);
+                }
+                let is_spent = frame.budget < baseline::REACH && self.cache.has_baseline();
+                self.is_settled |= is_spent;
+                (if is_spent { Next::Finish } else { Next::Enter(MISS_HEAT) }, 0)
+            }
+            Left::SideExit(exit) => self.leave_unit(exit, cpu, bus),
+            Left::RegionExit(exit) => self.leave_region(exit, cpu, bus),
+        }
+    }
+
+    fn leave_unit(&mut self, number: usize, cpu: &mut Cpu, bus: &mut Bus) -> (Next, i32) {
+        use baseline::{Exit, Reason};
+        let &Exit { ip, reason, uncharged, .. } =
+            self.cache.baseline().repair(number, &Frame::of(bus).registers, &mut cpu.registers);
+        cpu.ip = ip;
+        self.is_settled |= reason == Reason::Budget;
+        if let Reason::BadGuess | Reason::BadProfile = reason {
+            let units = &mut self.cache.current_mut().units;
+            if reason == Reason::BadProfile {
+                units.distrust(ip);
+            }
+            units.note_bad_access(number, self.policy.bad_accesses, &mut bus.memory);
+            self.to_profile = self.to_profile.max(LESSON);
+        }
+        (if reason == Reason::Budget { Next::Finish } else { Next::Interpret }, uncharged)
+    }
+
+    fn leave_region(&mut self, number: usize, cpu: &mut Cpu, bus: &mut Bus) -> (Next, i32) {
+        use region::Reason;
+        let (frame, space) = (Frame::of(bus), self.cache.current_mut());
+        let (region, profile) = (space.regions.get(frame.region), &mut space.profile);
+        let exit = &region.ports.exits[number];
+        for &(register, value) in &exit.constants {
+            cpu.registers[register] = value;
+        }
+        cpu.ip = exit.ip;
+        let door = match exit.reason {
+            Reason::Budget => return (Next::Finish, exit.uncharged),
+            Reason::Interpret | Reason::Elsewhere => {
+                profile.grace = 0;
+                return (Next::Interpret, exit.uncharged);
+            }
+            Reason::Refused => {
+                profile.places.entry(exit.ip).or_default().take_sample(&cpu.registers);
+                exit.ip
+            }
+            Reason::Access(failures) => {
+                let touched = profile.accesses.entry(exit.ip).or_default();
+                touched.failures = touched.failures.max(failures.saturating_add(1));
+                region.ports.doors[0]
+            }
+            Reason::Surprise => region.ports.doors[0],
+        };
+        let place = profile.places.entry(door).or_default();
+        place.heat = place.heat.saturating_add(SURPRISE_HEAT);
+        profile.grace = if self.policy.is_eager { 0 } else { GRACE };
+        frame.stays_in(region.number).count += u64::from(SURPRISE_HEAT);
+        (self.surprised, self.to_profile) = (Some(door), self.to_profile.max(LESSON));
+        (Next::Interpret, exit.uncharged)
+    }
 }

@@ -14,6 +14,8 @@ pub type Register = usize;
 pub type BlockId = usize;
 
 pub struct Plan {
+    /// The region's.
+    pub number: u32,
     /// In reverse postorder: only an edge that closes a loop does not lead to a later block.
     pub blocks: Vec<Block>,
     pub readable: Windows,
@@ -235,8 +237,12 @@ impl RegisterSet {
     }
 
     pub fn iter(self) -> impl Iterator<Item = Register> {
-        let rest = std::iter::successors(Some(self.0), |&bits| Some(bits & bits.wrapping_sub(1)));
-        rest.take_while(|&bits| bits != 0).map(|bits| bits.trailing_zeros() as Register)
+        let mut bits = self.0;
+        std::iter::from_fn(move || {
+            let lowest = (bits != 0).then(|| bits.trailing_zeros() as Register);
+            bits &= bits.wrapping_sub(1);
+            lowest
+        })
     }
 }
 

@@ -1,7 +1,6 @@
 //! What the interpreter has seen in one address space, by virtual address.
 //! All of it is a hint: compiled code checks whatever it assumes.
 
-use super::region::Entry;
 use crate::step::{Observer, REGISTERS};
 use rustc_hash::FxHashMap;
 
@@ -19,8 +18,8 @@ pub struct Profile {
     pub places: FxHashMap<u32, Place>,
     pub jumps: FxHashMap<u32, JumpCounts>,
     pub accesses: FxHashMap<u32, Touched>,
-    /// For each compiled instruction, the identity of the latest region that has it.
-    pub owners: FxHashMap<u32, usize>,
+    /// For each compiled instruction, the number of the latest region that has it.
+    pub owners: FxHashMap<u32, u32>,
     /// Whether the hot code has proved too much for one region.
     pub is_divided: bool,
     /// A quick test of where `places` may have an entry, by the low bits of the address.
@@ -34,7 +33,8 @@ pub struct Profile {
 /// An address at which control has arrived, other than by running on.
 #[derive(Default)]
 pub struct Place {
-    pub entry: Option<Entry>,
+    /// The number of the region that has a door here.
+    pub entry: Option<u32>,
     /// Grows with the work that compiling from here would save the interpreter.
     pub heat: u32,
     /// Each compilation from here doubles the heat that the next needs.
@@ -150,10 +150,49 @@ impl Profile {
         self.threshold.is_some_and(|threshold| place.is_hot(threshold))
     }
 
-    pub fn add_entry(&mut self, address: u32, entry: Entry) {
-        self.places.entry(address).or_default().entry = Some(entry);
+    pub fn add_entry(&mut self, address: u32, region: u32) {
+        self.places.entry(address).or_default().entry = Some(region);
         self.entry_filter.resize(FILTER_LENGTH, false);
         self.entry_filter[address as usize % FILTER_LENGTH] = true;
+    }
+
+    #[inline]
+    pub fn has_entry(&self, address: u32) -> bool {
+        self.entry_filter.get(address as usize % FILTER_LENGTH) == Some(&true)
+            && self.places.get(&address).is_some_and(|place| place.entry.is_some())
+    }
+
+    /// A copy with only the accesses and the entries.
+    pub fn without_jumps(&self) -> Self {
+        let mut copy = Self { accesses: self.accesses.clone(), ..Self::default() };
+        for (&address, place) in &self.places {
+            if let Some(region) = place.entry {
+                copy.add_entry(address, region);
+            }
+        }
+        copy
+    }
+
+    pub fn jumps_to(&self, address: u32) -> u64 {
+        let targets = self.jumps.values().flat_map(|counts| &counts.targets);
+        targets.filter(|(target, _)| *target == address).map(|(_, count)| count).sum()
+    }
+
+    /// Up to `count` of the places that are hot, hottest first.
+    pub fn hottest(&self, threshold: u32, count: usize) -> Vec<u32> {
+        let mut hot: Vec<_> =
+            self.places.iter().filter(|(_, place)| place.is_hot(threshold)).collect();
+        hot.sort_unstable_by_key(|&(&address, place)| (std::cmp::Reverse(place.heat), address));
+        hot.into_iter().take(count).map(|(&address, _)| address).collect()
+    }
+
+    /// Doubles the heat that these addresses need.
+    pub fn discourage(&mut self, addresses: &[u32]) {
+        for address in addresses {
+            if let Some(place) = self.places.get_mut(address) {
+                place.attempts += 1;
+            }
+        }
     }
 
     /// Forgets the instruction at `address`, which is now another.
@@ -179,8 +218,7 @@ impl Observer for Profile {
     /// The head of a loop need not be the target of any jump in it.
     #[inline(always)]
     fn stops_at(&self, ip: u32) -> bool {
-        self.entry_filter.get(ip as usize % FILTER_LENGTH) == Some(&true)
-            && self.places.get(&ip).is_some_and(|place| place.entry.is_some())
+        self.has_entry(ip)
     }
 
     #[inline(never)]

@@ -11,8 +11,10 @@ use quinix_machine::{Config, Console, Engine, Machine, Stop};
 /// Just enough for the heap device.
 const WITH_HEAP: u32 = 0x10_1000;
 
-/// About when the ordinary JIT starts work.
-const WARM_UP: u64 = 4_000_000;
+/// About when the ordinary JIT starts work on regions.
+const WARM_UP: u64 = 8_000_000;
+
+const EAGER_ENGINES: [Engine; 3] = [Engine::EagerBaseline, Engine::EagerJit, Engine::EagerTiers];
 
 fn compare(
     engine: Engine,
@@ -69,9 +71,10 @@ fn every_operation_on_every_pair_of_awkward_numbers() {
                 apply("r1", "r2"),
             );
         }
-        let outcome =
-            compare(Engine::EagerJit, &program.replace(", ", "\n"), MEMORY_WORDS, &[1 << 20]);
-        assert!(outcome.is_ok(), "{opcode:?}: {outcome:?}");
+        for engine in [Engine::EagerBaseline, Engine::EagerJit] {
+            let outcome = compare(engine, &program.replace(", ", "\n"), MEMORY_WORDS, &[1 << 20]);
+            assert!(outcome.is_ok(), "{opcode:?} on {engine:?}: {outcome:?}");
+        }
     }
 }
 
@@ -81,7 +84,9 @@ fn a_store_sees_code_that_was_compiled_after_it() {
     let program = "constant r62 1, constant r1 @far, add r1 r1 r62, constant r2 @store, constant r3 @far, constant r5 63, \
                    @store:, add r4 r4 r62, store r1 r4, and r6 r4 r5, jnz r6 r2, constant r6 3, int r6, jmp r3, \
                    @far:, constant r7 0, add r0 r0 r7, int r6, jmp r2";
-    compare(Engine::EagerJit, &program.replace(", ", "\n"), MEMORY_WORDS, &[20_000]).unwrap();
+    for engine in EAGER_ENGINES {
+        compare(engine, &program.replace(", ", "\n"), MEMORY_WORDS, &[20_000]).unwrap();
+    }
 }
 
 /// With `scale` times an eighth of the usual number of cases.
@@ -101,16 +106,30 @@ fn memory_words() -> impl Strategy<Value = u32> {
     prop_oneof![7 => Just(MEMORY_WORDS), 1 => Just(WITH_HEAP)]
 }
 
+fn strides() -> impl Strategy<Value = Vec<u64>> {
+    prop::collection::vec(prop_oneof![1..300u64, 1..30_000u64], 12)
+}
+
 proptest! {
-    #![proptest_config(seeded(32))]
+    #![proptest_config(seeded(96))]
 
     #[test]
-    fn compiling_at_once(
-        program in program(),
-        memory_words in memory_words(),
-        strides in prop::collection::vec(prop_oneof![1..300u64, 1..30_000u64], 12),
-    ) {
+    fn the_baseline_tier_alone(program in program(), memory_words in memory_words(), strides in strides()) {
+        compare(Engine::EagerBaseline, &program, memory_words, &strides)?;
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(24))]
+
+    #[test]
+    fn regions_alone(program in program(), memory_words in memory_words(), strides in strides()) {
         compare(Engine::EagerJit, &program, memory_words, &strides)?;
+    }
+
+    #[test]
+    fn both_tiers(program in program(), memory_words in memory_words(), strides in strides()) {
+        compare(Engine::EagerTiers, &program, memory_words, &strides)?;
     }
 }
 

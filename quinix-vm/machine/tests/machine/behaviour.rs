@@ -8,7 +8,9 @@ const LIMIT: u64 = 1 << 40;
 /// How `program`, whose lines are separated by commas, ends; its cycles; and what it printed.
 fn run_with(program: &str, input: &str, limit: u64, mut config: Config) -> (Stop, u64, String) {
     let image = assemble(&program.replace(", ", "\n"));
-    let outcomes = [Engine::Step, Engine::Jit, Engine::EagerJit].map(|engine| {
+    let engines =
+        [Engine::Step, Engine::Jit, Engine::EagerJit, Engine::EagerBaseline, Engine::EagerTiers];
+    let outcomes = engines.map(|engine| {
         config.engine = engine;
         let (mut machine, mut console) =
             (Machine::new(&image, &config).unwrap(), Console::with_input(input));

@@ -1,7 +1,8 @@
 //! Random programs that loop for ever, and on the way meet everything that a JIT could get wrong.
 //!
 //! The pieces compute in `r0` up to a random limit. `r50` to `r53` point into memory, `r54` to `r57`
-//! hold branch targets, `r58` a return address and `r59` a small number. `r60` and `r61` are scratch.
+//! hold branch targets, `r58` a return address and `r59` a small number. `r60` and `r61` are scratch,
+//! and `r63` is a stack pointer.
 
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -64,6 +65,10 @@ data @plain 1  0 0 0x200000 14
 data @scattered 5  0 0 0x1100 14  0x1100 0x1100 0xF00 10  0x2000 0x5000 0x1010 6  0x3010 0x1000 0x800 6  0x7FF0 0x7FF0 0x100 2
 data @shifted 3  0 0 0x2000 14  0x2000 0x4004 0x1008 6  0x3008 0x2000 0x3000 6
 data @overlapping 2  0 0 0x3004 14  0x3000 0x4000 0x4000 6
+data @agreeing 3  0 0 0x2104 14  0x1080 0x1080 0x8000 14  0x2000 0x6000 0x80 6
+data @late 2  0 0 0x1010 14  0x1000 0x1000 0x7000 10
+data @tail 2  0 0 0x1180 10  0x1100 0x1100 0x6F00 14
+data @early 3  0 0 0x900 6  0x800 0x800 0x1908 14  0x2100 0x4000 0x4000 6
 @start:
 ";
 
@@ -77,7 +82,8 @@ pub fn program() -> impl Strategy<Value = String> {
     });
     (pieces, prop::array::uniform4(pointer()), prop::array::uniform4(0..PIECES), any::<u32>())
         .prop_map(|(pieces, pointers, targets, seed)| {
-            let mut text = format!("{KERNEL}constant r59 3\nconstant r58 @p0\n");
+            let mut text =
+                format!("{KERNEL}constant r63 0x2F00\nconstant r59 3\nconstant r58 @p0\n");
             text.extend((0..24).map(|n| format!("constant r{n} {}\n", seed.wrapping_mul(n) >> n)));
             for (index, (pointer, target)) in pointers.iter().zip(targets).enumerate() {
                 text += &format!(
@@ -173,7 +179,7 @@ fn piece(registers: u8, mischief: u32) -> impl Strategy<Value = String> {
     });
     let idiom = (0..IDIOMS.len(), register(), register(), 0..PIECES, 0..4usize, number())
         .prop_map(fill(IDIOMS));
-    let mischievous = (0..MISCHIEF.len(), register(), register(), 0..PIECES, 0..4usize, number())
+    let mischievous = (0..MISCHIEF.len(), register(), register(), 0..PIECES, 0..8usize, number())
         .prop_map(fill(MISCHIEF));
     prop_oneof![12 => simple(), 4 => branch, 2 => counted, 6 => idiom, 1 + 2 * mischief => mischievous]
 }
@@ -184,7 +190,17 @@ fn fill(
     templates: &'static [&'static str],
 ) -> impl Fn((usize, u8, u8, usize, usize, u32)) -> String {
     move |(template, x, y, label, choice, number)| {
-        let table = ["@plain", "@scattered", "@shifted", "@overlapping"][choice];
+        let tables = [
+            "@plain",
+            "@scattered",
+            "@shifted",
+            "@overlapping",
+            "@agreeing",
+            "@late",
+            "@tail",
+            "@early",
+        ];
+        let (table, choice) = (tables[choice], choice % 4);
         let holes = [
             ("X", format!("r{x}")),
             ("Y", format!("r{y}")),
@@ -228,6 +244,27 @@ const IDIOMS: &[&str] = &[
     "add X X r62, and r60 X r62, jz r60 r58",
     "constant r61 7, and r60 X r61, add r60 r60 r62, rjmp r60, nop, nop, add Y Y X, nop, nop, not Y Y, nop",
     "constant r61 2, rjz X r61, add Y Y r62",
+    // Copies and sums, which the baseline tier puts off.
+    "mov r60 X, mov X Y, mov Y r60",
+    "mov Y X, add X X r59, add r60 X r62, sub X X r62",
+    "constant r61 N, add Y X r61",
+    "constant r61 255, and Y X r61, constant r61 3, mul r60 Y r61, constant r61 0x7D04, add r60 r60 r61, load X r60",
+    "constant r61 7, and r60 X r61, shl r60 r60 r62, and r61 Y r61, add r60 r60 r61, constant r61 0x2F0, add r60 r60 r61, load Y r60",
+    "constant r61 -4, or r60 X r61, constant r61 0x2104, add r60 r60 r61, store r60 Y",
+    "add r60 P r62, load X r60, add r61 r60 r59, mov r45 r61, store r45 Y, sub r60 r45 r62, load Y r60",
+    "constant r61 N, lt Y r61 X, constant r61 @.out, jnz Y r61, constant X 5, @.out:",
+    "sub X X r62, constant r61 @.out, jz X r61, constant Y N, @.out:",
+    // A stack, calls and returns.
+    "sub r63 r63 r59, store r63 X, add r60 r63 r62, store r60 Y, load Y r63, load X r60, add r63 r63 r59",
+    "sub r63 r63 r62, store r63 X",
+    "load X r63, add r63 r63 r62",
+    "constant r61 @.f, constant r0 @.back, jmp r61, @.back:, constant r61 @.on, jmp r61, @.f:, add r1 r1 X, jmp r0, @.on:",
+    "constant r61 L, constant r58 @.back, jmp r61, @.back:",
+    "constant r58 @.back, jmp T, @.back:",
+    "mov r60 r58, constant r58 L, jmp r60",
+    "and r46 X r59, constant r61 @.f, constant r0 @.end, jmp r61, @.end:, constant r61 @.on, jmp r61, \
+     @.f:, constant r61 @.base, jz r46 r61, sub r63 r63 r62, store r63 r0, sub r46 r46 r62, constant r61 @.f, \
+     constant r0 @.back, jmp r61, @.back:, load r0 r63, add r63 r63 r62, @.base:, jmp r0, @.on:",
 ];
 
 const MISCHIEF: &[&str] = &[
@@ -242,6 +279,11 @@ const MISCHIEF: &[&str] = &[
     // The MMU, which the return from the break handler turns on.
     "constant r60 0x603, constant r61 M, store r60 r61, int r59",
     "constant r60 0x603, load r61 r60, constant X @.set, jnz r61 X, constant r61 M, store r60 r61, int r59, @.set:",
+    "constant r60 M, constant r61 3, add r60 r60 r61, load r61 r60, and X X r62, add r61 r61 X, store r60 r61",
+    "constant r60 0x603, constant r61 0x2100, store r61 r62, constant X 0x2101, constant Y 0, store X Y, add X X r62, \
+     store X Y, add X X r62, constant Y 0x7000, store X Y, add X X r62, constant Y 14, store X Y, store r60 r61, int r59",
+    // The register that compiled QLL keeps at 1.
+    "mov r62 X, add Y Y r62, constant r62 1",
     // Code that changes: an immediate, an instruction, one into a register beyond r63, and an alias.
     "constant r60 @.it, add r60 r60 r62, store r60 X, @.it:, constant Y 0",
     "add X X r62, and r61 X r59, constant r60 0x06000000, add r61 r61 r60, constant r60 @.it, store r60 r61, @.it:, nop",

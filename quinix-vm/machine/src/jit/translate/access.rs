@@ -12,7 +12,7 @@ use crate::jit::native::{self, Frame, Helper, REFUSED};
 use crate::jit::plan::{Operand, Register};
 use crate::jit::profile::Touched;
 use crate::jit::region::Reason;
-use crate::jit::windows::{Window, Windows};
+use crate::jit::windows::{LIKELY_WINDOWS, Window, Windows};
 use cranelift_codegen::cursor::Cursor;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F32, I32, I64};
@@ -20,7 +20,6 @@ use cranelift_codegen::ir::{InstBuilder, Opcode, Value};
 
 /// After this many failures an access shares no check; after more it asks the helper.
 const FAILURES_UNTIL_ALONE: u8 = 2;
-const MAX_WINDOWS: usize = 4;
 /// Each check that can still be shared keeps a host register busy.
 const MAX_OPEN_CHECKS: usize = 4;
 const WIDEST_CHECK: i64 = 1 << 16;
@@ -153,12 +152,12 @@ impl<'a> Translator<'a> {
     fn likely_windows(&self, request: Request) -> Vec<Window> {
         let (windows, failures) = (self.windows(request), request.touched.failures);
         let Some((lowest, highest)) = request.touched.extremes() else {
-            return windows.largest().into_iter().collect();
+            return windows.largest().iter().copied().take(1).collect();
         };
         let mut likely = match windows.between(lowest, highest) {
             _ if failures > FAILURES_UNTIL_ALONE => Vec::new(),
             &[first, .., last] if failures < FAILURES_UNTIL_ALONE => vec![last, first],
-            all if all.len() <= MAX_WINDOWS => all.to_vec(),
+            all if all.len() <= LIKELY_WINDOWS => all.to_vec(),
             _ => Vec::new(),
         };
         // A store's window is spoilt by any code that is later found in it.
@@ -337,7 +336,7 @@ impl<'a> Translator<'a> {
             });
         }
         let state = self.state.clone();
-        self.exit(Some(request.ip), Reason::Access(request.touched.failures));
+        self.exit(request.ip, Reason::Access(request.touched.failures));
         self.state = state;
         self.at.goto_bottom(found);
         physical

@@ -1,8 +1,7 @@
 //! Jumps. Each goes through a register, so its target is either known or compared with those seen.
 
 use super::Translator;
-use super::state::{Content, State, TRUSTED};
-use crate::jit::native::Frame;
+use super::state::{Content, State};
 use crate::jit::plan::{Action, BlockId, Condition, Edge, End, Jump, Operand};
 use crate::jit::region::Reason;
 use crate::step::REGISTERS;
@@ -59,7 +58,7 @@ impl Translator<'_> {
         match &jump.fall {
             _ if is_taken => self.take(id, jump),
             Some(edge) => self.complete(id, edge),
-            None => self.exit(Some(jump.ip), Reason::Surprise),
+            None => self.exit(jump.ip, Reason::Surprise),
         }
     }
 
@@ -107,13 +106,12 @@ impl Translator<'_> {
     /// Takes the jump to a target that is not in the region.
     fn stray(&mut self, jump: &Jump) {
         if !jump.has_other_targets {
-            return self.exit(Some(jump.ip), Reason::Surprise);
+            return self.exit(jump.ip, Reason::Surprise);
         }
         let via = self.value(jump.via, I32);
         let target = self.realise(Content::Held { value: via, offset: jump.origin }, I32);
-        self.at.ins().store(TRUSTED, target, self.memory, Frame::IP);
         self.state.uncharged += 1;
-        self.exit(None, Reason::Elsewhere);
+        self.exit_to(target);
     }
 
     /// Notes what follows from `tested`, the value of `operand`, being zero or not.

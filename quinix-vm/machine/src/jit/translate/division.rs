@@ -2,6 +2,7 @@
 
 use super::Translator;
 use crate::jit::plan::Operand;
+use crate::jit::reciprocal;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use quinix_asm::Opcode;
@@ -64,40 +65,26 @@ impl Translator<'_> {
             return self.at.ins().ushr_imm_u(dividend, i64::from(divisor.ilog2()));
         }
         let wide = self.at.ins().uextend(I64, dividend);
-        let quotient = match reciprocal(divisor, self.largest(dividend)) {
+        let quotient = match reciprocal::narrow(divisor, self.largest(dividend)) {
             Some((factor, shift)) => {
                 let product = self.at.ins().imul_imm_s(wide, factor as i64);
                 self.at.ins().ushr_imm_u(product, i64::from(shift))
             }
             None => {
-                let factor = self.at.ins().iconst(I64, (u64::MAX / u64::from(divisor) + 1) as i64);
+                let factor = self.at.ins().iconst(I64, reciprocal::wide(divisor) as i64);
                 self.at.ins().umulhi(wide, factor)
             }
         };
         self.at.ins().ireduce(I32, quotient)
     }
 
-    /// The product is a little too far from zero and the shift rounds down, so a negative dividend
-    /// gets one back.
     fn signed_quotient(&mut self, dividend: Value, divisor: i32) -> Value {
-        let magnitude = u64::from(divisor.unsigned_abs());
-        let shift = 31 + magnitude.next_power_of_two().ilog2();
+        let (factor, shift) = reciprocal::signed(divisor);
         let wide = self.at.ins().sextend(I64, dividend);
-        let product = self.at.ins().imul_imm_s(wide, ((1 << shift) / magnitude + 1) as i64);
+        let product = self.at.ins().imul_imm_s(wide, factor as i64);
         let floor = self.at.ins().sshr_imm_u(product, i64::from(shift));
         let (floor, sign) =
             (self.at.ins().ireduce(I32, floor), self.at.ins().sshr_imm_u(dividend, 31));
         if divisor > 0 { self.at.ins().isub(floor, sign) } else { self.at.ins().isub(sign, floor) }
     }
-}
-
-/// A factor and a shift with `n * factor >> shift == n / divisor`, in 64 bits, for `n <= largest`.
-fn reciprocal(divisor: u32, largest: u32) -> Option<(u64, u32)> {
-    let (divisor, largest) = (u128::from(divisor), u128::from(largest));
-    (0..64).find_map(|shift| {
-        let factor = (1u128 << shift).div_ceil(divisor);
-        let excess = factor * divisor - (1 << shift);
-        (excess * largest < 1 << shift && factor * largest < 1 << 64)
-            .then_some((factor as u64, shift))
-    })
 }

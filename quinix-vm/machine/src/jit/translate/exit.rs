@@ -2,6 +2,8 @@
 //! exact at every instruction costs the hot path nothing.
 
 use super::Translator;
+use super::state::TRUSTED;
+use crate::jit::native::Frame;
 use crate::jit::region::{Exit, Reason};
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::entity::EntitySet;
@@ -12,17 +14,13 @@ use cranelift_codegen::ir::{Block, Function, Inst, InstBuilder, Opcode, Value};
 const MAX_SUNK_DEPTH: u32 = 3;
 
 impl Translator<'_> {
-    /// Ends this path. With no `ip`, the caller has put it in the frame.
-    pub(super) fn exit(&mut self, ip: Option<u32>, reason: Reason) {
-        let mut block = self.at.current_block().expect("a path is open");
-        if self.at.func.layout.first_inst(block).is_some() {
-            block = self.new_block();
-            self.at.ins().jump(block, &[]);
-            self.at.goto_bottom(block);
+    /// Ends this path before the instruction at `ip`.
+    pub(super) fn exit(&mut self, ip: u32, reason: Reason) {
+        self.start_exit();
+        if reason == Reason::Elsewhere {
+            let target = self.number(ip);
+            return self.go_on_at(target);
         }
-        self.at.func.layout.set_cold(block);
-        self.exit_blocks.push(block);
-
         let mut constants = Vec::new();
         for register in self.state.dirty.iter() {
             match self.state.registers[register].known() {
@@ -36,8 +34,35 @@ impl Translator<'_> {
         self.ports.exits.push(Exit { ip, reason, uncharged: self.state.uncharged, constants });
     }
 
+    /// Ends this path by going to whatever code there is for the address `target`.
+    pub(super) fn exit_to(&mut self, target: Value) {
+        self.start_exit();
+        self.go_on_at(target);
+    }
+
+    fn go_on_at(&mut self, target: Value) {
+        for register in self.state.dirty.iter() {
+            self.flush(register);
+        }
+        self.charge_down_to(0);
+        self.store_budget();
+        self.at.ins().store(TRUSTED, target, self.memory, Frame::IP);
+        self.at.ins().jump(self.onward, &[]);
+    }
+
+    fn start_exit(&mut self) {
+        let mut block = self.at.current_block().expect("a path is open");
+        if self.at.func.layout.first_inst(block).is_some() {
+            block = self.new_block();
+            self.at.ins().jump(block, &[]);
+            self.at.goto_bottom(block);
+        }
+        self.at.func.layout.set_cold(block);
+        self.exit_blocks.push(block);
+    }
+
     pub(super) fn exit_if(&mut self, condition: Value, ip: u32, reason: Reason) {
-        self.fork(condition, |this| this.exit(Some(ip), reason));
+        self.fork(condition, |this| this.exit(ip, reason));
     }
 }
 

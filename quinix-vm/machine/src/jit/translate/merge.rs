@@ -39,7 +39,7 @@ pub struct Head {
     /// The parameters of `block` after the budget.
     carried: Vec<(Register, Type)>,
     dirty: RegisterSet,
-    pub links: Vec<Link>,
+    links: Vec<Link>,
 }
 
 impl State {
@@ -58,7 +58,7 @@ impl Translator<'_> {
     /// Ends this path by taking `edge` from block `from`.
     pub(super) fn follow(&mut self, from: BlockId, edge: &Edge) {
         let Some(to) = edge.to else {
-            return self.exit(Some(edge.address), Reason::Elsewhere);
+            return self.exit(edge.address, Reason::Elsewhere);
         };
         if to <= from {
             return self.enter_head(to, true);
@@ -103,7 +103,7 @@ impl Translator<'_> {
         head.iter().flat_map(|head| &head.carried).map(|&(register, _)| register).collect()
     }
 
-    pub(super) fn head(&self, id: BlockId) -> &Head {
+    fn head(&self, id: BlockId) -> &Head {
         self.heads[id].as_ref().expect("it has been reached")
     }
 
@@ -329,17 +329,41 @@ impl Translator<'_> {
         }
         (!head.dirty & !flow.killed).iter().for_each(|register| self.flush(register));
         self.charge_down_to(-flow.reach);
-        if !tests_budget {
-            return self.jump_to_head(id);
+        if tests_budget { self.test_budget_and_jump(id) } else { self.jump_to_head(id) }
+    }
+
+    /// Ends a path from outside, on which all registers are in the frame, at an entry's head.
+    pub(super) fn admit(&mut self, id: BlockId) {
+        // One test for all that the head assumes, since exits take long to compile.
+        let mut differences = Vec::new();
+        for (register, number) in self.constants[id].clone() {
+            let actual = self.value(Operand::Register(register), I32);
+            differences.push(self.at.ins().iadd_imm_u(actual, i64::from(number.wrapping_neg())));
         }
+        for Link { follower, leader, offset } in self.head(id).links.clone() {
+            let [follower, leader] =
+                [follower, leader].map(|register| self.value(Operand::Register(register), I32));
+            let distance = self.at.ins().isub(follower, leader);
+            differences.push(self.at.ins().iadd_imm_u(distance, i64::from(offset.wrapping_neg())));
+        }
+        if let Some(any) = differences.into_iter().reduce(|all, next| self.at.ins().bor(all, next))
+        {
+            self.exit_if(any, self.plan.blocks[id].start, Reason::Refused);
+        }
+        self.state = State { is_cold: true, ..State::new(self.state.budget) };
+        self.charge_down_to(-self.flows[id].reach);
+        self.test_budget_and_jump(id);
+    }
+
+    fn test_budget_and_jump(&mut self, id: BlockId) {
         // This way round, the test itself is the jump back to the head.
         let is_enough =
             self.at.ins().icmp_imm_s(IntCC::SignedGreaterThanOrEqual, self.state.budget, 0);
         self.fork(is_enough, |this| this.jump_to_head(id));
-        self.exit(Some(start), Reason::Budget);
+        self.exit(self.plan.blocks[id].start, Reason::Budget);
     }
 
-    pub(super) fn jump_to_head(&mut self, id: BlockId) {
+    fn jump_to_head(&mut self, id: BlockId) {
         let head = self.head(id).clone();
         let mut arguments = vec![self.state.budget.into()];
         arguments.extend(self.values_of(&head.carried));

@@ -7,40 +7,44 @@
 mod access;
 mod arithmetic;
 mod branch;
+mod chain;
 mod division;
 mod exit;
 mod merge;
 mod state;
 
 use super::flow::{self, Flow};
+use super::native::Frame;
 use super::plan::{Action, BlockId, End, Op, Plan, Register};
-use super::region::{Door, Ports, Reason};
+use super::region::{Ports, Reason};
 use super::{constants, windows};
 use access::Check;
+pub use chain::gateway;
 use cranelift_codegen::cursor::{Cursor, FuncCursor};
 use cranelift_codegen::ir::types::{I32, I64};
-use cranelift_codegen::ir::{
-    AbiParam, Block, Function, InstBuilder, JumpTableData, SigRef, Signature, Type, Value,
-};
+use cranelift_codegen::ir::{Block, Function, InstBuilder, JumpTableData, SigRef, Type, Value};
 use cranelift_codegen::isa::CallConv;
 use merge::{Arrival, Head};
-use state::State;
+use state::{State, TRUSTED};
 
-/// The function takes the address of word 0 and the number of a door, and returns that of an exit.
-/// The budget comes and goes in the frame; on the way in it is less the door's reach.
+/// The function is of the kind that [`chain`] describes. The budget comes and goes in the frame.
+/// `convention` is that of the helpers.
 pub fn translate(plan: &Plan, convention: CallConv) -> (Function, Ports) {
-    let signature = |params: &[Type]| Signature {
-        params: params.iter().copied().map(AbiParam::new).collect(),
-        returns: vec![AbiParam::new(I32)],
-        call_conv: convention,
-    };
-    let mut function = Function::with_name_signature(Default::default(), signature(&[I64, I32]));
-    let helper_signature = function.import_signature(signature(&[I64, I32, I32]));
+    let mut function = Function::with_name_signature(Default::default(), chain::region_signature());
+    let helper_signature =
+        function.import_signature(chain::signature(&[I64, I32, I32], convention));
     let mut at = FuncCursor::new(&mut function);
     let (start, [memory, door]) = block_with(&mut at, [I64, I32]);
     let (epilogue, [exit]) = block_with(&mut at, [I32]);
+    let (onward, []) = block_with(&mut at, []);
+    for block in [epilogue, onward] {
+        at.goto_bottom(block);
+        at.func.layout.set_cold(block);
+        let number = at.ins().iconst(I32, i64::from(plan.number));
+        at.ins().store(TRUSTED, number, memory, Frame::REGION);
+    }
+    chain::go_on(&mut at, memory);
     at.goto_bottom(epilogue);
-    at.func.layout.set_cold(epilogue);
     at.ins().return_(&[exit]);
 
     let flows = flow::analyse(plan);
@@ -51,6 +55,7 @@ pub fn translate(plan: &Plan, convention: CallConv) -> (Function, Ports) {
         at,
         memory,
         epilogue,
+        onward,
         helper_signature,
         // The first block is an entry, and so replaces this.
         state: State::new(door),
@@ -83,7 +88,10 @@ struct Translator<'a> {
     at: FuncCursor<'a>,
     /// The address of word 0.
     memory: Value,
+    /// Returns the number of an exit.
     epilogue: Block,
+    /// Goes on at the frame's `ip`, in another region if there is one.
+    onward: Block,
     helper_signature: SigRef,
     state: State,
     /// For each block that is still to come, the paths that end at it.
@@ -118,7 +126,7 @@ impl Translator<'_> {
         match &block.end {
             End::Next(edge) => self.follow(id, edge),
             End::Jump(jump) => self.jump(id, jump),
-            End::Interpret(ip) => self.exit(Some(*ip), Reason::Interpret),
+            End::Interpret(ip) => self.exit(*ip, Reason::Interpret),
         }
     }
 
@@ -151,16 +159,9 @@ impl Translator<'_> {
             let stub = self.new_block();
             self.at.goto_bottom(stub);
             self.state = State::new(self.load_budget());
-            self.jump_to_head(id);
+            self.admit(id);
             calls.push(self.at.func.dfg.block_call(stub, &[]));
-            let constants = std::mem::take(&mut self.constants[id]);
-            let links = self.head(id).links.clone();
-            self.ports.doors.push(Door {
-                ip: block.start,
-                reach: self.flows[id].reach,
-                constants,
-                links,
-            });
+            self.ports.doors.push(block.start);
         }
         // Cranelift lays blocks out as it finds them from the default, so that is the first block.
         let first = calls[0].block(&self.at.func.dfg.value_lists);

@@ -1,0 +1,149 @@
+//! Compiles units into a [`Batch`], which touches nothing of the running machine until it is installed.
+//!
+//! Usually a batch is the one unit that control has come to, made at once. When a large program has
+//! more hot code than the run can yet afford to wait for, another thread [sweeps](Sweep) through it.
+
+use super::layout::{Assembler, Offset};
+use super::routines::Routines;
+use super::translate::{self, Exits, Translation};
+use super::unit::Explorer;
+use crate::jit::cache::Changes;
+use crate::jit::profile::Profile;
+use crate::jit::space::AddressMap;
+use crate::jit::windows::Window;
+use crate::step::REGISTERS;
+use rustc_hash::FxHashSet;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// Bounds the time until a sweep is of use.
+const MAX_SWEPT_INSTRUCTIONS: usize = 64_000;
+
+/// All that a unit is made from.
+pub struct Surroundings<'a> {
+    /// Memory, or a copy of a part of it, from the physical address `first_word` on.
+    pub words: &'a [u32],
+    pub first_word: u32,
+    pub memory_size: u32,
+    /// Whether a store to any of these physical words needs no test of its marks.
+    pub is_unmarked: &'a dyn Fn(&Range<u32>) -> bool,
+    pub map: &'a AddressMap,
+    /// Usually empty. It has the accesses that have once been guessed wrong, and the regions' doors.
+    pub profile: &'a Profile,
+    pub changes: &'a Changes,
+    /// The loads and stores that even the profile has been wrong about.
+    pub unpredictable: &'a FxHashSet<u32>,
+    /// Unmarked words around the stack pointer, which allow loads and stores.
+    pub stack: Option<Window>,
+    /// The registers, if control is at the unit's root now.
+    pub registers: Option<&'a [u32; REGISTERS]>,
+    pub has_heap: bool,
+    /// Whether `r62` is 1 wherever baseline code runs, as it is throughout compiled QLL.
+    pub assumes_one: bool,
+}
+
+impl<'a> Surroundings<'a> {
+    pub fn is_unpredictable(&self, ip: u32) -> bool {
+        self.unpredictable.contains(&ip)
+    }
+
+    /// The physical address of the code at `address`, and its words from there on.
+    pub fn code_at(&self, address: u32) -> (u32, &'a [u32]) {
+        let found = self.map.code.find(address).and_then(|window| {
+            let physical = window.translate(address)?;
+            let words = self.words.get(physical.checked_sub(self.first_word)? as usize..)?;
+            let length = words.len().min((window.physical_range().end - physical) as usize);
+            Some((physical, &words[..length]))
+        });
+        found.unwrap_or_default()
+    }
+}
+
+/// Units whose code is to lie in the arena from `origin` on.
+#[derive(Default)]
+pub struct Batch {
+    pub origin: Offset,
+    pub code: Vec<u8>,
+    pub exits: Exits,
+    pub units: Vec<Translation>,
+    pub instructions: usize,
+}
+
+/// Keeps its buffers from one unit to the next.
+pub struct Compiler {
+    routines: Routines,
+    explorer: Explorer,
+    assembler: Assembler,
+}
+
+impl Compiler {
+    pub fn new(routines: Routines) -> Self {
+        Self { routines, explorer: Explorer::default(), assembler: Assembler::default() }
+    }
+
+    /// Adds the unit at `root` to `batch`, unless there is nothing to compile there.
+    pub fn compile<'b>(
+        &mut self,
+        root: u32,
+        around: &Surroundings,
+        batch: &'b mut Batch,
+    ) -> Option<&'b Translation> {
+        let unit = self.explorer.explore(root, around)?;
+        batch.instructions += unit.ops.len();
+        let translation =
+            translate::translate(unit, around, &self.routines, &mut self.assembler, batch);
+        batch.units.push(translation);
+        batch.units.last()
+    }
+}
+
+/// A copy of what another thread needs to compile the code around some addresses.
+pub struct Sweep {
+    pub roots: Vec<u32>,
+    /// The addresses that have an entry already.
+    pub compiled: FxHashSet<u32>,
+    pub words: Vec<u32>,
+    pub first_word: u32,
+    pub memory_size: u32,
+    pub marked: Vec<Range<u32>>,
+    pub map: Arc<AddressMap>,
+    pub profile: Profile,
+    pub changes: Changes,
+    pub unpredictable: FxHashSet<u32>,
+    pub stack: Option<Window>,
+    pub has_heap: bool,
+    pub assumes_one: bool,
+}
+
+impl Sweep {
+    /// Compiles the roots and all that they call. Functions that are called only through a pointer
+    /// are not found that way, so it then goes on with whatever follows each unit in memory.
+    pub fn run(&mut self, mut compiler: Compiler, batch: &mut Batch) {
+        let around = Surroundings {
+            words: &self.words,
+            first_word: self.first_word,
+            memory_size: self.memory_size,
+            is_unmarked: &|words| !crate::jit::windows::overlaps(&self.marked, words),
+            map: &self.map,
+            profile: &self.profile,
+            changes: &self.changes,
+            unpredictable: &self.unpredictable,
+            stack: self.stack,
+            registers: None,
+            has_heap: self.has_heap,
+            assumes_one: self.assumes_one,
+        };
+        let mut following = Vec::new();
+        while let Some(root) = self.roots.pop().or_else(|| following.pop())
+            && batch.instructions < MAX_SWEPT_INSTRUCTIONS
+        {
+            if self.compiled.insert(root)
+                && let Some(unit) = compiler.compile(root, &around, batch)
+            {
+                self.compiled.extend(unit.entries.iter().map(|entry| entry.ip));
+                self.roots.extend(unit.links.iter().map(|link| link.target));
+                following.push(unit.addresses.end().wrapping_add(1));
+            }
+        }
+    }
+}
