@@ -7,8 +7,15 @@ const SMALL_MEMORY: u32 = 0x8000;
 /// Just enough for the heap device.
 const MEMORY_WITH_HEAP: u32 = 0x10_1000;
 
-/// On any image, both engines stop alike. The length of the input chooses the machine and the stops.
+/// On any image, each tier, alone and with the other, stops as `step` does.
 pub fn jit(input: &[u8]) {
+    for engine in [Engine::EagerBaseline, Engine::EagerJit, Engine::EagerTiers] {
+        compare(engine, input);
+    }
+}
+
+/// The length of the input chooses the machine and the stops.
+fn compare(engine: Engine, input: &[u8]) {
     let image = Image::from_qbin(input);
     let mut config = Config::default();
     config.memory_words = if input.len() % 4 == 3 { MEMORY_WITH_HEAP } else { SMALL_MEMORY };
@@ -19,7 +26,7 @@ pub fn jit(input: &[u8]) {
         config.engine = engine;
         Some((Machine::new(image.words(), &config).ok()?, Console::with_input("a line\n")))
     };
-    let Some((mut simple, mut clever)) = boot(Engine::Step).zip(boot(Engine::EagerJit)) else {
+    let Some((mut simple, mut clever)) = boot(Engine::Step).zip(boot(engine)) else {
         return;
     };
     for stride in [300, 7, 2000, 21_000] {

@@ -1,12 +1,12 @@
 //! Cross-checks random programs, and shrinks the first that shows a fault.
 
-use super::ways::{Comparison, Subject};
+use super::ways::{ALL_ENGINES, Comparison, QUICK_ENGINES, Subject};
 use crate::args::Target;
 use crate::outcome::Failure;
 use crate::{compile, files};
 use indicatif::{ProgressBar, ProgressStyle};
 use quinix_diagnostics::Sources;
-use quinix_machine::{Config, Engine};
+use quinix_machine::Config;
 use quinix_qll::Sample;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -15,8 +15,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 /// Far above what a generated program needs, so only a miscompiled or a shrunk one reaches it.
 const CYCLE_LIMIT: u64 = 2_000_000_000;
 
-/// Most programs end before the JIT would find them hot, so every so many have all their code
-/// compiled at once, and the compiler's passes verified. Both are slow.
+/// Every so many programs run on all the engines, and have the compiler's passes verified. Both are slow.
 const THOROUGH_EVERY: u64 = 32;
 
 const INPUT: &[u8] = b"one\nthe second\r\n\n4";
@@ -75,14 +74,14 @@ fn compare(sample: &Sample, seed: u64) -> Result<Comparison, Failure> {
     let qasm = sources.add(format!("fuzz-{seed}.qasm"), &sample.assembly);
     let assembly = &quinix_asm::parse(&sources, qasm).map_err(|it| Failure::of(&it, &sources))?;
     let program = &compile::check(&mut sources, &[qll], Target::Bare)?.program;
-    let (mut config, is_thorough) = (Config::default(), seed.is_multiple_of(THOROUGH_EVERY));
-    config.engine = if is_thorough { Engine::EagerJit } else { Engine::Jit };
+    let is_thorough = seed.is_multiple_of(THOROUGH_EVERY);
     Subject {
         program,
         assembly,
         sources: &sources,
         input: INPUT,
-        config,
+        config: Config::default(),
+        engines: if is_thorough { ALL_ENGINES } else { QUICK_ENGINES },
         limit: Some(CYCLE_LIMIT),
         verify: is_thorough,
         interprets: !sample.needs_machine,

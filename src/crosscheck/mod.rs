@@ -11,7 +11,7 @@ use crate::outcome::{self, Failure};
 use crate::{compile, files};
 use quinix_asm::Unit;
 use quinix_diagnostics::Sources;
-use quinix_machine::{Config, Engine};
+use quinix_machine::Config;
 use std::io::{IsTerminal, Read};
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -49,9 +49,7 @@ pub fn crosscheck(args: &CrosscheckArgs) -> Result<ExitCode, Failure> {
     let checked = compile::check(&mut sources, &qll, Target::Bare)?;
     outcome::show(&checked.warnings, &sources);
     let reads_input = checked.program.functions.values().any(|it| it.name == "std::buffered::read");
-    // A short run would otherwise end before the JIT compiled any of it.
     let mut config = Config::default();
-    config.engine = Engine::EagerJit;
     config.heap_device = args.machine == Model::Quinix;
     let subject = Subject {
         program: &checked.program,
@@ -59,6 +57,7 @@ pub fn crosscheck(args: &CrosscheckArgs) -> Result<ExitCode, Failure> {
         sources: &sources,
         input: &input(reads_input)?,
         config,
+        engines: ways::ALL_ENGINES,
         limit: args.cycles,
         verify: true,
         interprets: true,

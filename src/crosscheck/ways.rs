@@ -15,6 +15,18 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 /// The room that the library's own allocator has, on a machine with no heap device.
 const LIBRARY_HEAP_WORDS: u64 = 0x1_0000;
 
+/// Each with its name. A short run would end before the ordinary JIT had compiled much of it, so
+/// the others compile at once: the baseline tier alone, regions alone, and both together.
+pub const ALL_ENGINES: &[(Engine, &str)] = &[
+    (Engine::Step, "step"),
+    (Engine::Jit, "jit"),
+    (Engine::EagerBaseline, "baseline"),
+    (Engine::EagerJit, "regions"),
+    (Engine::EagerTiers, "tiers"),
+];
+/// Without those that wait for Cranelift.
+pub const QUICK_ENGINES: &[(Engine, &str)] = ALL_ENGINES.split_at(3).0;
+
 /// A checked program, and what every run of it is given.
 pub struct Subject<'a> {
     pub program: &'a typed::Program,
@@ -22,6 +34,8 @@ pub struct Subject<'a> {
     pub sources: &'a Sources,
     pub input: &'a [u8],
     pub config: Config,
+    /// [`ALL_ENGINES`] or [`QUICK_ENGINES`].
+    pub engines: &'a [(Engine, &'a str)],
     pub limit: Option<u64>,
     pub verify: bool,
     /// Whether the interpreter is one of the ways.
@@ -65,7 +79,7 @@ impl Subject<'_> {
                 continue;
             };
             let mut config = self.config.clone();
-            for (engine, engine_name) in [(Engine::Step, "step"), (self.config.engine, "jit")] {
+            for &(engine, engine_name) in self.engines {
                 config.engine = engine;
                 rows.push(self.emulate(format!("{name} {engine_name}"), &program, &config)?);
             }
@@ -171,9 +185,12 @@ impl Comparison {
         let crash = self.rows.iter().find(|row| row.ending == Ending::Crashed);
         let crash = crash.map(|row| format!("`{}` failed inside Quinix", row.way));
         let between_ways = first.and_then(|first| ended.find_map(|row| difference(first, row)));
-        // The two engines run the same image, so even their cycles must be equal.
+        // The engines run the same image, so even their cycles must be equal.
         let between_engines = || {
-            let mut pairs = self.rows.windows(2).filter(|pair| pair[0].way.ends_with("step"));
+            let is_same_machine = |pair: &&[Row]| {
+                !pair[1].way.ends_with("step") && !pair[1].way.ends_with("reference")
+            };
+            let mut pairs = self.rows.windows(2).filter(is_same_machine);
             pairs.find(|pair| pair[0].cycles != pair[1].cycles).map(|pair| {
                 format!("`{}` and `{}` count different cycles", pair[0].way, pair[1].way)
             })
@@ -228,7 +245,7 @@ mod tests {
 
     #[test]
     fn the_first_difference_is_named() {
-        assert_eq!(compare([("a", "result 1", "x", 5), ("b", "result 1", "x", 6)]), None);
+        assert_eq!(compare([("a", "result 1", "x", 5), ("step", "result 1", "x", 6)]), None);
         assert_eq!(
             compare([("a", "result 1", "x\nyes", 5), ("b", "result 2", "x\nyet", 5)]).unwrap(),
             "on line 2 of the output, `a` goes on with \"s\" but `b` with \"t\""

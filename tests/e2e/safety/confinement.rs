@@ -7,10 +7,13 @@ use serde_json::Value;
 #[test]
 fn compiled_code_is_not_writable() {
     let spin = [0x0501_0000, 0x1002, 0x0600_0001, 0x1400_0100];
-    let mut config = Config::default();
-    config.engine = Engine::EagerJit;
-    let mut machine = Machine::new(&spin, &config).unwrap();
-    assert_eq!(machine.run_until(100_000, &mut Console::default()), Stop::Limit);
+    let _machines = [Engine::EagerBaseline, Engine::EagerJit, Engine::EagerTiers].map(|engine| {
+        let mut config = Config::default();
+        config.engine = engine;
+        let mut machine = Machine::new(&spin, &config).unwrap();
+        assert_eq!(machine.run_until(100_000, &mut Console::default()), Stop::Limit);
+        machine
+    });
 
     let maps = std::fs::read_to_string("/proc/self/maps").unwrap();
     let mappings: Vec<Vec<&str>> = maps.lines().map(|it| it.split_whitespace().collect()).collect();

@@ -1,5 +1,6 @@
 //! When each tier takes on code. The engines that test the JIT differ from the ordinary one only here.
 
+use super::cache::MAX_CAPACITY;
 use super::native::MAX_BUDGET;
 use crate::Engine;
 
@@ -9,7 +10,7 @@ pub struct Policy {
     pub has_regions: bool,
     /// Whether it compiles whatever the cost, and waits for each region.
     pub is_eager: bool,
-    /// The bytes of host code that each tier may have.
+    /// The bytes of host code that each tier may have at first.
     pub cache_bytes: usize,
     /// The most cycles that compiled code runs at a time.
     pub slice: i32,
@@ -33,7 +34,7 @@ impl Policy {
         has_baseline: true,
         has_regions: true,
         is_eager: false,
-        cache_bytes: 16 << 20,
+        cache_bytes: MAX_CAPACITY,
         slice: MAX_BUDGET,
         unit_heat: 8,
         sweep_interval: None,
@@ -55,7 +56,7 @@ impl Policy {
             Engine::EagerJit => Self { has_baseline: false, ..Self::EAGER },
             Engine::EagerBaseline => Self { has_regions: false, ..Self::EAGER },
             Engine::EagerTiers => Self {
-                cache_bytes: 48 << 10,
+                cache_bytes: 4 << 10,
                 slice: 1000,
                 unit_heat: 2,
                 sweep_interval: Some(5),

@@ -19,6 +19,9 @@ use rustc_hash::FxHashMap;
 use std::ops::Range;
 use std::sync::Arc;
 
+/// The bytes of host code that each tier may have.
+pub const MAX_CAPACITY: usize = 16 << 20;
+
 /// Beyond this many address spaces, the one that was left longest ago is dropped.
 const MAX_SPACES: usize = MAX_WATCHES;
 
@@ -58,7 +61,7 @@ pub struct Cache {
     spaces: Vec<Box<Space>>,
     /// What stands for the page table while the MMU is off.
     identity: Arc<[Page]>,
-    /// The bytes of host code that each tier may have.
+    /// It starts below [`MAX_CAPACITY`] only in tests, and doubles whenever it is reached.
     capacity: usize,
     has_baseline: bool,
     /// Made when it is first needed.
@@ -245,5 +248,6 @@ impl Cache {
         (self.baseline, self.sweep) = (None, None);
         self.unchecked.clear();
         self.generation += 1;
+        self.capacity = MAX_CAPACITY.min(2 * self.capacity);
     }
 }
