@@ -12,8 +12,10 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-/// Far above what a generated program needs, so only a miscompiled or a shrunk one reaches it.
+/// Far above what a generated program needs, so only a miscompiled one reaches it.
 const CYCLE_LIMIT: u64 = 2_000_000_000;
+/// What a shrunk program may take beyond twice the cycles of its original.
+const SPARE_CYCLES: u64 = 200_000;
 
 /// Every so many programs run on all the engines, and have the compiler's passes verified. Both are slow.
 const THOROUGH_EVERY: u64 = 32;
@@ -44,7 +46,7 @@ pub fn fuzz(args: &FuzzArgs) -> Result<ExitCode, Failure> {
         {
             let seed = first_seed.wrapping_add(index);
             let sample = Sample::new(seed);
-            match compare(&sample, seed) {
+            match compare(&sample, seed, CYCLE_LIMIT) {
                 Ok(comparison) if fault(&sample, &comparison).is_none() => {
                     traps.fetch_add(comparison.trap().is_some().into(), Relaxed)
                 }
@@ -68,7 +70,7 @@ pub fn fuzz(args: &FuzzArgs) -> Result<ExitCode, Failure> {
     Ok(ExitCode::SUCCESS)
 }
 
-fn compare(sample: &Sample, seed: u64) -> Result<Comparison, Failure> {
+fn compare(sample: &Sample, seed: u64, limit: u64) -> Result<Comparison, Failure> {
     let mut sources = Sources::default();
     let qll = sources.add(format!("fuzz-{seed}.qll"), &sample.qll);
     let qasm = sources.add(format!("fuzz-{seed}.qasm"), &sample.assembly);
@@ -82,7 +84,7 @@ fn compare(sample: &Sample, seed: u64) -> Result<Comparison, Failure> {
         input: INPUT,
         config: Config::default(),
         engines: if is_thorough { ALL_ENGINES } else { QUICK_ENGINES },
-        limit: Some(CYCLE_LIMIT),
+        limit: Some(limit),
         verify: is_thorough,
         interprets: !sample.needs_machine,
     }
@@ -109,10 +111,14 @@ fn shrink(mut sample: Sample, seed: u64) -> Sample {
     let spinner =
         ProgressBar::new_spinner().with_message(format!("shrinking the program of seed {seed}"));
     let original = sample.qll.clone();
+    // Many an edit makes a loop endless, and that must not take long to see.
+    let limit =
+        compare(&sample, seed, CYCLE_LIMIT).map_or(0, |it| 2 * it.most_cycles() + SPARE_CYCLES);
     let mut judge = |text: &str| {
         spinner.tick();
         sample.qll = text.into();
-        let comparison = compare(&sample, seed).ok().filter(Comparison::has_second_opinion)?;
+        let comparison =
+            compare(&sample, seed, limit).ok().filter(Comparison::has_second_opinion)?;
         Some((comparison.first_difference(), shared_fault(&sample, &comparison)))
     };
     let smaller = match judge(&original) {
@@ -146,7 +152,7 @@ fn report(seed: u64, agreed: u64) -> Result<Failure, Failure> {
             saved.push(format!("`{}`", path.display()));
         }
     }
-    let comparison = compare(&sample, seed)?;
+    let comparison = compare(&sample, seed, CYCLE_LIMIT)?;
     files::print(&comparison.table())?;
     let fault = fault(&sample, &comparison).unwrap_or("the fault did not recur".into());
     Ok(Failure::new(format!(

@@ -173,6 +173,12 @@ impl Comparison {
         self.rows[0].ending.summary().strip_prefix("trap ")
     }
 
+    /// The cycles of the longest run that ended.
+    pub fn most_cycles(&self) -> u64 {
+        let ended = self.rows.iter().filter(|row| matches!(row.ending, Ending::Ended(_)));
+        ended.filter_map(|row| row.cycles).max().unwrap_or(0)
+    }
+
     /// What the first way printed.
     pub fn output(&self) -> &str {
         &self.rows[0].output

@@ -19,8 +19,8 @@ const IDIOMS: &[&str] = &[
     "(((X & 0xFF) << 8) | ((X >> 8) & 0xFF))",
     // Parts of a product.
     "((X * Y) >> $k)",
+    "((X * Y) >> (32 - $k))",
     "((X * Y) >> 16)",
-    "((X * Y) >> 8)",
     "((X * (1 << $k)) / (1 << $k))",
     "(X % (1 << $k))",
     // Signs and fields.
@@ -58,7 +58,7 @@ impl Generator {
             }
             _ => (self.one_of(IDIOMS), ty.clone()),
         };
-        // Many rules need both operands narrowed alike.
+        // Many rules need both operands narrowed alike, and shifts that match the narrowing.
         let count = self.shift_count();
         let narrowing = match self.rng.u32(..8) {
             0..3 => format!("((X << {count}) >> {count})"),
@@ -67,9 +67,15 @@ impl Generator {
             _ => "X".into(),
         };
         let [x, y] = [(); 2].map(|()| narrowing.replace('X', &self.operand(&operands, depth)));
-        let shape = self.fill(template).replace('X', "{x}").replace('Y', "{y}");
+        let shift = if self.chance(60) { count } else { self.shift_count() };
+        let shape =
+            template.replace("$k", &shift.to_string()).replace('X', "{x}").replace('Y', "{y}");
         let idiom = shape.replace("{x}", &x).replace("{y}", &y);
         if self.chance(20) { format!("(({idiom} << {count}) >> {count})") } else { idiom }
+    }
+
+    fn shift_count(&mut self) -> u32 {
+        if self.chance(75) { self.one_of(&[8, 16, 16, 24, 24, 31]) } else { self.rng.u32(1..32) }
     }
 
     /// It may be repeated, and is seldom a constant.

@@ -4,7 +4,6 @@
 //! |---|---|
 //! | `$a`, `$b`, `$c` | a `byte` whose evaluation has no effect |
 //! | `$s`, `$t` | a `byte[]` |
-//! | `$k` | a shift count, from 1 to 31 |
 
 use super::Generator;
 use super::types::Ty;
@@ -12,21 +11,16 @@ use super::types::Ty;
 impl Generator {
     pub(super) fn fill(&mut self, template: &str) -> String {
         let mut text = template.to_owned();
-        for hole in ["$a", "$b", "$c", "$s", "$t", "$k"] {
+        for hole in ["$a", "$b", "$c", "$s", "$t"] {
             if template.contains(hole) {
                 let filling = match hole {
                     "$s" | "$t" => self.value(&Ty::Slice(Box::new(Ty::Byte)), 0),
-                    "$k" => self.shift_count().to_string(),
                     _ => self.value(&Ty::Byte, 0),
                 };
                 text = text.replace(hole, &filling);
             }
         }
         text
-    }
-
-    pub(super) fn shift_count(&mut self) -> u32 {
-        if self.chance(75) { self.one_of(&[8, 16, 16, 24, 24, 31]) } else { self.rng.u32(1..32) }
     }
 
     /// One of `templates`, which are statements that do about `work`, in a scope of its own. It
