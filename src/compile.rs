@@ -9,13 +9,15 @@ use quinix_interp::host_memory;
 /// The compiler's stack of 128 MiB, and room to compile a small program.
 const LEAST_ADDRESS_SPACE: usize = 150 << 20;
 
-/// What the reference's `qllc` can ask for beyond [`CompileFlags`].
+/// What a command can ask for beyond [`CompileFlags`].
 #[derive(Default)]
 pub struct Extras {
     /// The prefix of private labels, which keeps separately compiled files apart.
     pub module: String,
     /// Warnings fail the build.
     pub strict: bool,
+    /// The output has no room for the tables that traces and the debugger use.
+    pub without_tables: bool,
 }
 
 /// Checks `files` as one program.
@@ -44,6 +46,7 @@ pub fn compile(
     flags: CompileFlags,
     extras: &Extras,
 ) -> Result<Piece, Failure> {
+    keep_freed_memory();
     let checked = check(sources, files, flags.target)?;
     if extras.strict && !checked.warnings.is_empty() {
         return Err(Failure::of(&checked.warnings, sources));
@@ -53,8 +56,23 @@ pub fn compile(
     if !extras.module.is_empty() {
         options.module.clone_from(&extras.module);
     }
-    let (unit, tables) = qllc::compile_with_tables(&checked.program, &options);
-    Ok(Piece { unit, tables })
+    let piece = if extras.without_tables {
+        Piece::from(qllc::compile(&checked.program, &options))
+    } else {
+        let (unit, tables) = qllc::compile_with_tables(&checked.program, &options);
+        Piece { unit, tables }
+    };
+    // A command compiles once. Freeing the tree node by node would be a twentieth of a build.
+    std::mem::forget(checked);
+    Ok(piece)
+}
+
+/// The C library of Linux hands a large block back to the system when it is freed, so the next stage
+/// would have to fault in fresh pages. It stops doing so for blocks up to the largest freed so far.
+fn keep_freed_memory() {
+    let mut block = Vec::<u8>::new();
+    let _ = block.try_reserve_exact(16 << 20);
+    std::hint::black_box(block);
 }
 
 pub fn options(flags: CompileFlags) -> qllc::Options {

@@ -23,7 +23,14 @@ pub(crate) struct Section<'a> {
 
 impl<'a> Section<'a> {
     pub fn code(unit: &'a Unit) -> Self {
-        let mut section = Self::default();
+        // Room that is not used is never touched, where growing would copy.
+        let room = unit.code.len();
+        let mut section = Self {
+            words: Vec::with_capacity(2 * room),
+            labels: Vec::new(),
+            holes: Vec::with_capacity(room / 2),
+            spans: Vec::with_capacity(room),
+        };
         for code in &unit.code {
             match &code.directive {
                 Directive::Label(name) => section.define(name, code.span),

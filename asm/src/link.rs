@@ -23,7 +23,6 @@ pub fn link(unit: &Unit) -> Result<Image, Vec<Diagnostic>> {
     let mut words = [&code.words[..], &SEPARATOR, &data.words, &SEPARATOR].concat();
     let sections = [(&code, 0), (&data, (code.words.len() + SEPARATOR.len()) as u32)];
 
-    let mut errors = duplicates(&code, &data);
     let symbols: Vec<Symbol> = sections
         .iter()
         .flat_map(|&(section, start)| {
@@ -36,6 +35,8 @@ pub fn link(unit: &Unit) -> Result<Image, Vec<Diagnostic>> {
     let addresses: FxHashMap<&str, u32> =
         symbols.iter().map(|symbol| (&*symbol.name, symbol.address)).collect();
 
+    let mut errors =
+        if addresses.len() < symbols.len() { duplicates(&code, &data) } else { Vec::new() };
     let mut unknown = FxHashSet::default();
     for (section, start) in sections {
         for hole in &section.holes {

@@ -29,6 +29,7 @@ pub mod typed;
 
 #[doc(hidden)]
 pub use dump::Stage;
+use pipeline::Wanted;
 use quinix_asm::tables::Tables;
 use quinix_asm::{Target, Unit};
 use quinix_diagnostics::{Diagnostic, FileId, Sources};
@@ -69,6 +70,7 @@ pub fn check(
     files: &[FileId],
 ) -> Result<Checked, Vec<Diagnostic>> {
     with_deep_stack(|| {
+        let arena = bumpalo::Bump::new();
         let check = |parsed: Vec<_>| {
             let files = parsed.into_iter().enumerate();
             let file = |(index, declarations)| check::File {
@@ -78,9 +80,9 @@ pub fn check(
             check::check(&files.map(file).collect::<Vec<_>>())
         };
         // Errors are found again with the whole library, whose names they may suggest.
-        let checked = match syntax::parse_used(sources, library, files).map(check) {
+        let checked = match syntax::parse_used(sources, &arena, library, files).map(check) {
             Some(Ok(checked)) => Ok(checked),
-            _ => syntax::parse(sources, &[library, files].concat()).and_then(check),
+            _ => syntax::parse(sources, &arena, &[library, files].concat()).and_then(check),
         };
         checked.map(|(program, warnings)| Checked { program, warnings }).map_err(|mut errors| {
             errors.truncate(limits::MAX_ERRORS);
@@ -91,20 +93,24 @@ pub fn check(
 
 /// The program's code and data, without the entry code. The same program always gives the same unit.
 pub fn compile(program: &typed::Program, options: &Options) -> Unit {
-    compile_with_tables(program, options).0
+    generate(program, options, Wanted::Unit).0
 }
 
 /// What [`compile`] gives, and the tables that describe it.
 #[doc(hidden)]
 pub fn compile_with_tables(program: &typed::Program, options: &Options) -> (Unit, Tables) {
-    let done = with_deep_stack(|| pipeline::run(program, options, None));
+    generate(program, options, Wanted::UnitAndTables)
+}
+
+fn generate(program: &typed::Program, options: &Options, wanted: Wanted) -> (Unit, Tables) {
+    let done = with_deep_stack(|| pipeline::run(program, options, wanted));
     done.continue_value().expect("no stage was asked for")
 }
 
 /// The program as text, as it is at `stage`.
 #[doc(hidden)]
 pub fn dump(program: &typed::Program, options: &Options, stage: Stage) -> String {
-    let done = with_deep_stack(|| pipeline::run(program, options, Some(stage)));
+    let done = with_deep_stack(|| pipeline::run(program, options, Wanted::Text(stage)));
     done.break_value().expect("every stage is passed")
 }
 

@@ -12,14 +12,22 @@ use quinix_asm::tables::Tables;
 use quinix_asm::{Target, Unit};
 use std::ops::ControlFlow::{self, Break, Continue};
 
-/// Breaks off at `shown`, with the program's text there.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Wanted {
+    /// The tables are left empty.
+    Unit,
+    UnitAndTables,
+    /// The run breaks off at this stage, with the program's text there.
+    Text(Stage),
+}
+
 pub fn run(
     program: &Program,
     options: &Options,
-    shown: Option<Stage>,
+    wanted: Wanted,
 ) -> ControlFlow<String, (Unit, Tables)> {
     let show = |stage, text: &dyn Fn() -> String| {
-        if shown == Some(stage) { Break(text()) } else { Continue(()) }
+        if wanted == Wanted::Text(stage) { Break(text()) } else { Continue(()) }
     };
     show(Stage::Tree, &|| dump::tree(program))?;
     // A program's own entry code is assembly that can see everything.
@@ -29,19 +37,19 @@ pub fn run(
     show(Stage::Lowered, &|| dump::operations(&module, &functions))?;
     if options.optimise {
         inline::inline_all(&module, &mut functions);
-        drop_unreached(&module, &mut functions);
-    }
-    show(Stage::Inlined, &|| dump::operations(&module, &functions))?;
-    if options.optimise {
-        let effects = effects(&module, &functions);
+        let graph = CallGraph::new(&module, &functions);
+        drop_unreached(&graph, &mut functions);
+        show(Stage::Inlined, &|| dump::operations(&module, &functions))?;
+        let effects = effects(&module, &graph, &functions);
         let context =
             opt::Context { statics: &module.statics, effects: &effects, verify: options.verify };
         for_each_function(&mut functions, |function| opt::optimise(function, &context));
     } else {
+        show(Stage::Inlined, &|| dump::operations(&module, &functions))?;
         for_each_function(&mut functions, |function| opt::tidy(function, &module.statics));
     }
     show(Stage::Selected, &|| dump::operations(&module, &functions))?;
-    Continue(codegen::generate(&module, functions, &options.module, options.verify))
+    Continue(codegen::generate(&module, functions, options, wanted == Wanted::UnitAndTables))
 }
 
 fn for_each_function(functions: &mut [Option<Function>], change: impl Fn(&mut Function) + Sync) {
@@ -50,9 +58,9 @@ fn for_each_function(functions: &mut [Option<Function>], change: impl Fn(&mut Fu
 }
 
 /// What has been inlined everywhere is needed no more.
-fn drop_unreached(module: &Module, functions: &mut [Option<Function>]) {
+fn drop_unreached(graph: &CallGraph, functions: &mut [Option<Function>]) {
     let mut is_reached = vec![false; functions.len() + 1];
-    for group in CallGraph::new(module, functions).layers.iter().flatten() {
+    for group in graph.layers.iter().flatten() {
         for &member in &group.members {
             is_reached[member] = true;
         }
@@ -63,20 +71,19 @@ fn drop_unreached(module: &Module, functions: &mut [Option<Function>]) {
 }
 
 /// By routine: what a call of it may do, with all that it calls.
-fn effects(module: &Module, functions: &[Option<Function>]) -> Vec<Effects> {
+fn effects(module: &Module, graph: &CallGraph, functions: &[Option<Function>]) -> Vec<Effects> {
     let size = functions.iter().flatten().map(Function::size).sum();
     let mut effects = in_parallel(functions.iter().collect(), size, |function| {
         function.as_ref().map_or(Effects::ANYTHING, |it| Effects::of(it, &module.statics))
     });
-    for group in CallGraph::new(module, functions).layers.iter().flatten() {
-        let members =
-            || group.members.iter().filter_map(|&it| Some((it, functions.get(it)?.as_ref()?)));
-        let mut together = Effects::NOTHING;
-        for (member, function) in members() {
-            let calls = function.calls().map(|call| Effects::of_call(call, &effects));
-            together = calls.fold(together.and(effects[member]), Effects::and);
-        }
-        for (member, _) in members() {
+    // The last node stands for a call through a value.
+    effects.push(Effects::ANYTHING);
+    for group in graph.layers.iter().flatten() {
+        let members = || group.members.iter().copied().filter(|&it| it < functions.len());
+        let reached =
+            members().chain(members().flat_map(|member| graph.callees[member].iter().copied()));
+        let together = reached.fold(Effects::NOTHING, |all, routine| all.and(effects[routine]));
+        for member in members() {
             effects[member] = Effects { recurses: group.is_recursive, ..together };
         }
     }

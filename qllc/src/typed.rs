@@ -334,12 +334,12 @@ pub enum PlaceKind {
     Variable(Variable),
     /// `home`, after `value` has been evaluated and then stored there.
     Temporary {
-        value: Expr,
+        value: Box<Expr>,
         home: Variable,
     },
     /// What `address` points at. If `checked`, 0 traps with `null`.
     Target {
-        address: Expr,
+        address: Box<Expr>,
         checked: bool,
     },
     Member {
@@ -349,18 +349,18 @@ pub enum PlaceKind {
     /// Traps with `bounds` if there is a `length` and the index is not below it.
     ArrayElement {
         array: Box<Place>,
-        index: Expr,
+        index: Box<Expr>,
         length: Option<u32>,
     },
     /// The slice's pointer and length are read after the index is evaluated.
     SliceElement {
         slice: Box<Place>,
-        index: Expr,
+        index: Box<Expr>,
         checked: bool,
     },
     /// `pointer[unsafe index]`. Traps with `null`, after the index, if the pointer is 0.
     PointerElement {
-        pointer: Expr,
-        index: Expr,
+        pointer: Box<Expr>,
+        index: Box<Expr>,
     },
 }

@@ -66,7 +66,7 @@ pub fn execute(command: Command) -> Result<ExitCode, Failure> {
 /// The contents of the file to build.
 pub fn build(args: &BuildArgs) -> Result<Vec<u8>, Failure> {
     match files::extension(&args.output).as_str() {
-        "qbin" => Ok(load(&args.files, args.compile)?.image.to_qbin()),
+        "qbin" => program::qbin(&args.files, args.compile),
         "elf" => program::executable(&args.files, args.compile),
         "qasm" => program::text(&args.files, args.compile, &args.output).map(String::into_bytes),
         "o" => program::object(&args.files, args.compile, &args.output),

@@ -50,13 +50,22 @@ fn with_tables(mut program: Program, tables: Tables) -> Program {
 
 /// Reads one image, or compiles and links any number of other files.
 pub fn load(paths: &[PathBuf], flags: CompileFlags) -> Result<Program, Failure> {
+    load_with(paths, flags, Extras::default())
+}
+
+pub fn qbin(paths: &[PathBuf], flags: CompileFlags) -> Result<Vec<u8>, Failure> {
+    let extras = Extras { without_tables: true, ..Extras::default() };
+    Ok(load_with(paths, flags, extras)?.image.to_qbin())
+}
+
+fn load_with(paths: &[PathBuf], flags: CompileFlags, extras: Extras) -> Result<Program, Failure> {
     if let [path] = paths
         && is_image(path)
     {
         return read_image(path);
     }
     let mut sources = Sources::default();
-    gather(paths, flags, Extras::default(), &mut sources)?.link(flags, sources)
+    gather(paths, flags, extras, &mut sources)?.link(flags, sources)
 }
 
 /// Where the file peripheral's paths start: beside an image, or else in the current folder.

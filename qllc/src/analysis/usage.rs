@@ -32,6 +32,7 @@ pub struct Usage {
     locals: FxHashMap<FunctionId, Vec<VariableUse>>,
     globals: FxHashMap<GlobalId, VariableUse>,
     pub called: FxHashSet<FunctionId>,
+    pub calls_itself: FxHashSet<FunctionId>,
     pub used_as_value: FxHashSet<FunctionId>,
     /// Names of members whose words can also be reached without naming the member.
     pub exposed_members: FxHashSet<Arc<str>>,
@@ -42,20 +43,24 @@ impl Usage {
         let mut walk = Walk {
             program,
             function: program.init,
+            declared: &[],
+            locals: Vec::new(),
             usage: Self::default(),
             sources: FxHashMap::default(),
         };
         for (&id, function) in &program.functions {
             walk.function = id;
-            walk.usage.locals.insert(id, vec![VariableUse::default(); function.locals.len()]);
+            walk.declared = &function.locals;
+            walk.locals = vec![VariableUse::default(); function.locals.len()];
             walk.statements(function.body.as_deref().unwrap_or_default());
+            walk.usage.locals.insert(id, std::mem::take(&mut walk.locals));
         }
         let mut leaking = vec![Node::Anywhere];
         while let Some(node) = leaking.pop() {
             leaking.extend(walk.sources.remove(&node).unwrap_or_default());
             if let Node::AddressOf(function, local) = node {
-                walk.function = function;
-                walk.variable(Variable::Local(local)).written_indirectly = true;
+                walk.usage.locals.entry(function).or_default()[local.0 as usize]
+                    .written_indirectly = true;
             }
         }
         walk.usage
@@ -98,6 +103,9 @@ enum Access {
 struct Walk<'a> {
     program: &'a Program,
     function: FunctionId,
+    /// The locals of `function`, and how they are used so far.
+    declared: &'a [Local],
+    locals: Vec<VariableUse>,
     usage: Usage,
     /// The nodes whose pointers flow into each node.
     sources: FxHashMap<Node, Vec<Node>>,
@@ -107,9 +115,7 @@ impl Walk<'_> {
     fn variable(&mut self, variable: Variable) -> &mut VariableUse {
         match variable {
             Variable::Global(id) => self.usage.globals.entry(id).or_default(),
-            Variable::Local(id) => {
-                &mut self.usage.locals.entry(self.function).or_default()[id.0 as usize]
-            }
+            Variable::Local(id) => &mut self.locals[id.0 as usize],
         }
     }
 
@@ -120,13 +126,10 @@ impl Walk<'_> {
     }
 
     /// A pointer kept as a number is out of sight.
-    fn holder(&self, function: FunctionId, variable: Variable) -> Node {
-        let callee = &self.program.functions[&function];
+    fn holder(&self, variable: Variable) -> Node {
         match variable {
-            Variable::Local(id)
-                if callee.body.is_some() && callee.locals[id.0 as usize].ty.holds_pointers =>
-            {
-                Node::HeldBy(function, id)
+            Variable::Local(id) if self.declared[id.0 as usize].ty.holds_pointers => {
+                Node::HeldBy(self.function, id)
             }
             _ => Node::Anywhere,
         }
@@ -139,9 +142,7 @@ impl Walk<'_> {
                 StmtKind::Assign(place, value) => {
                     self.place(place, Access::Write);
                     match place.kind {
-                        PlaceKind::Variable(variable) => {
-                            self.expr(value, self.holder(self.function, variable))
-                        }
+                        PlaceKind::Variable(variable) => self.expr(value, self.holder(variable)),
                         _ => self.expr(value, Node::Anywhere),
                     }
                 }
@@ -219,10 +220,19 @@ impl Walk<'_> {
 
     fn call(&mut self, callee: &Expr, arguments: &[Expr]) {
         match callee.kind {
-            ExprKind::Function(id) if self.program.functions[&id].accepts(arguments) => {
+            ExprKind::Function(id)
+                if let function = &self.program.functions[&id]
+                    && function.accepts(arguments) =>
+            {
                 self.usage.called.insert(id);
+                self.usage.calls_itself.extend((id == self.function).then_some(id));
                 for (argument, index) in arguments.iter().zip(0..) {
-                    self.expr(argument, self.holder(id, Variable::Local(LocalId(index))));
+                    let is_followed = function.body.is_some()
+                        && function.locals[index as usize].ty.holds_pointers;
+                    self.expr(
+                        argument,
+                        if is_followed { Node::HeldBy(id, LocalId(index)) } else { Node::Anywhere },
+                    );
                 }
             }
             _ => self.all(arguments.iter().chain([callee]), Node::Anywhere),
@@ -240,7 +250,7 @@ impl Walk<'_> {
             PlaceKind::Variable(variable) => self.mention(*variable, place, access),
             PlaceKind::Temporary { value, home } => {
                 self.variable(*home).writes += 1;
-                self.expr(value, self.holder(self.function, *home));
+                self.expr(value, self.holder(*home));
                 self.mention(*home, place, access);
             }
             PlaceKind::Target { address, .. } => self.expr(address, through),
@@ -268,7 +278,7 @@ impl Walk<'_> {
     }
 
     fn mention(&mut self, variable: Variable, place: &Place, access: Access) {
-        let held = self.holder(self.function, variable);
+        let held = self.holder(variable);
         let usage = self.variable(variable);
         usage.last_mention = usage.last_mention.max(place.span.start);
         match access {

@@ -126,9 +126,11 @@ impl<'s> Checker<'_, 's> {
         let operand = self.read(operand);
         match cast {
             Cast::Numeric(op) => Term::value(to, ExprKind::Unary(op, Box::new(operand)), span),
-            Cast::ArrayAtAddress => {
-                Term::place(to, PlaceKind::Target { address: operand, checked: false }, span)
-            }
+            Cast::ArrayAtAddress => Term::place(
+                to,
+                PlaceKind::Target { address: Box::new(operand), checked: false },
+                span,
+            ),
             _ if was_pointer && !is_pointer => {
                 Term::value(to, ExprKind::Unary(UnaryOp::Expose, Box::new(operand)), span)
             }

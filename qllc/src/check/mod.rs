@@ -34,7 +34,7 @@ use std::rc::Rc;
 use types::{TypeId, Types};
 
 pub struct File<'s> {
-    pub declarations: Vec<ast::Decl<'s>>,
+    pub declarations: &'s [ast::Decl<'s>],
     pub in_library: bool,
 }
 

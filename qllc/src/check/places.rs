@@ -15,7 +15,11 @@ impl<'s> Checker<'_, 's> {
         let Type::Pointer(ty) = self.types.kind(pointer.ty) else {
             return self.expected("a pointer", &pointer);
         };
-        Term::place(ty, PlaceKind::Target { address: self.read(pointer), checked: true }, span)
+        Term::place(
+            ty,
+            PlaceKind::Target { address: Box::new(self.read(pointer)), checked: true },
+            span,
+        )
     }
 
     pub(super) fn address(&mut self, operand: &ast::Expr<'s>, span: Span) -> Term {
@@ -71,7 +75,7 @@ impl<'s> Checker<'_, 's> {
         span: Span,
     ) -> Term {
         let base = self.term(base, None);
-        let index = self.integer(index);
+        let index = Box::new(self.integer(index));
         self.body.uses.forges_pointers |= is_unsafe;
         let checked = !is_unsafe;
         let (element, kind) = match self.types.kind(base.ty) {
@@ -90,7 +94,7 @@ impl<'s> Checker<'_, 's> {
                 return self.fail(span, Problem::PointerIndexNeedsUnsafe);
             }
             Type::Pointer(element) => {
-                (element, PlaceKind::PointerElement { pointer: self.read(base), index })
+                (element, PlaceKind::PointerElement { pointer: Box::new(self.read(base)), index })
             }
             _ => return self.expected("an array or a slice", &base),
         };

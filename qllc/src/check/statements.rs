@@ -93,7 +93,7 @@ impl<'s> Checker<'_, 's> {
 
     fn block(&mut self, written: &ast::Block<'s>) -> Block {
         self.scoped(written.end, |checker, block| {
-            for statement in &written.statements {
+            for statement in written.statements {
                 if !checker.has_had_enough() {
                     checker.statement(statement, block);
                 }
@@ -104,7 +104,7 @@ impl<'s> Checker<'_, 's> {
     fn statement(&mut self, statement: &ast::Stmt<'s>, block: &mut Block) {
         let span = statement.span;
         let kind = match &statement.kind {
-            Syntax::Var { name, ty, value } => Some(self.var(*name, ty.as_ref(), value.as_ref())),
+            Syntax::Var { name, ty, value } => Some(self.var(*name, *ty, value.as_ref())),
             Syntax::Assign(target, value) => self.assignment(target, value),
             Syntax::Evaluate(expr) => {
                 let term = self.term(expr, None);
@@ -215,10 +215,8 @@ impl<'s> Checker<'_, 's> {
                 self.make_strings_static(b);
             }
             ExprKind::Address(place) => {
-                if let PlaceKind::Temporary {
-                    value: Expr { kind: ExprKind::Text(codes), .. },
-                    ..
-                } = &mut place.kind
+                if let PlaceKind::Temporary { value, .. } = &mut place.kind
+                    && let ExprKind::Text(codes) = &mut value.kind
                 {
                     let ty = self.types.intern(Type::Array(TypeId::BYTE, codes.len() as u32));
                     let id = self.add_static(ty, place.span);

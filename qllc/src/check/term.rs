@@ -76,7 +76,7 @@ impl Checker<'_, '_> {
                     Some(_) => Variable::Local(self.add_local(None, ty, span)),
                     None => Variable::Global(self.add_static(ty, span)),
                 };
-                PlaceKind::Temporary { value: self.read(term), home }
+                PlaceKind::Temporary { value: Box::new(self.read(term)), home }
             }
         };
         Place { kind, ty: self.types.layout(ty), span }

@@ -291,7 +291,8 @@ impl<'s> Types<'s> {
     }
 
     pub fn words(&mut self, ty: TypeId) -> u32 {
-        self.layout(ty).words
+        let ty = self.resolve(ty);
+        self.entries[ty].layout.as_ref().map(|it| it.words).unwrap_or_else(|| self.layout(ty).words)
     }
 
     /// Only for types that have been validated. Sizes saturate.

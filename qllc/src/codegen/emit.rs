@@ -8,7 +8,6 @@ use crate::lower::Module;
 use crate::mir::{RoutineId, Symbol, Trap};
 use crate::typed::GlobalId;
 use cranelift_entity::SecondaryMap;
-use quinix_asm::tables::Unwind;
 use quinix_asm::{self as asm, Directive, Instruction, Label, Reg, Role, Value};
 use quinix_diagnostics::Span;
 use rustc_hash::FxHashMap;
@@ -18,14 +17,14 @@ pub struct Assembly {
     pub code: Vec<asm::Code>,
     /// The length of `code`, once it is linked.
     pub words: u32,
-    pub description: Description,
+    pub description: Option<Description>,
     /// What it names besides its own blocks.
     pub data: FxHashMap<(GlobalId, u32), Label>,
     pub routines: Vec<RoutineId>,
     pub traps: Vec<Trap>,
 }
 
-pub fn routine(module: &Module, labels: &Labels, code: &Code) -> Assembly {
+pub fn routine(module: &Module, labels: &Labels, code: &Code, with_tables: bool) -> Assembly {
     let steps = || code.order.iter().flat_map(|&block| &code.blocks[block].steps);
     let mut blocks: SecondaryMap<Block, Option<Label>> = table(code.blocks.len());
     let loaded = steps().filter_map(loaded_constant).chain(code.pinned.iter().map(|it| it.0));
@@ -38,58 +37,47 @@ pub fn routine(module: &Module, labels: &Labels, code: &Code) -> Assembly {
             blocks[block].get_or_insert_with(|| labels.block(routine, block));
         }
     }
-    let mut unwinds = unwinds(code);
+    let step_count = code.blocks.values().map(|part| part.steps.len()).sum::<usize>();
     let mut emitter = Emitter {
         labels,
         blocks,
         assembly: Assembly {
             id: code.id,
-            code: Vec::with_capacity(unwinds.len() + code.order.len()),
+            code: Vec::with_capacity(step_count + code.order.len()),
             words: 0,
-            description: Description::default(),
+            description: None,
             data: FxHashMap::default(),
             routines: Vec::new(),
             traps: Vec::new(),
         },
     };
-    let mut describer = Describer::new(module, code, unwinds.len());
+    let mut describer = with_tables.then(|| Describer::new(module, code, step_count));
     let heading = module.program.functions[&module.routines[code.id].form.function].span;
     emitter.push(Directive::Label(labels.routine(code.id)), heading);
     for &(constant, register) in &code.pinned {
         emitter.constant(register, constant, heading);
     }
-    let mut calls = 0;
+    let (mut calls, mut span) = (0, None);
     for &block in &code.order {
         if let Some(label) = emitter.blocks[block].clone() {
             emitter.push(Directive::Label(label), None);
         }
         for step in &code.blocks[block].steps {
-            let span =
-                describer.start(step, unwinds.pop().unwrap_or_default(), emitter.assembly.words);
+            span = step.origin.map(|it| module.origins.written(it).expression).or(span);
+            let start = emitter.assembly.words;
             let transfer = step.transfer.as_deref().copied().unwrap_or_default();
             calls += u32::from(transfer.is_call);
             emitter.step(step, transfer.returns.then(|| labels.after_call(code.id, calls)), span);
-            describer.end(step, emitter.assembly.words - 1);
+            if let Some(describer) = &mut describer {
+                describer.add(step, start..emitter.assembly.words);
+            }
         }
     }
-    Assembly { description: describer.finish(), ..emitter.assembly }
+    Assembly { description: describer.map(Describer::finish), ..emitter.assembly }
 }
 
 fn loaded_constant(step: &Step) -> Option<Constant> {
     if let Source::Constant(constant) = step.sources[0] { Some(constant) } else { None }
-}
-
-/// For each step, from the last of the layout to the first.
-fn unwinds(code: &Code) -> Vec<Unwind> {
-    let mut unwinds = Vec::with_capacity(code.blocks.values().map(|part| part.steps.len()).sum());
-    let mut next = Unwind::default();
-    for &block in code.order.iter().rev() {
-        for step in code.blocks[block].steps.iter().rev() {
-            next = step.unwind.unwrap_or(next);
-            unwinds.push(next);
-        }
-    }
-    unwinds
 }
 
 fn instruction(step: &Step) -> Instruction {

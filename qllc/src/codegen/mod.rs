@@ -20,6 +20,7 @@ mod tables;
 mod unit;
 mod unwind;
 
+use crate::Options;
 use crate::lower::Module;
 use crate::mir::{Call, Convention, Function, RoutineId};
 use crate::schedule::{self, Group, in_parallel};
@@ -64,12 +65,12 @@ fn callee_node(call: &Call, any_value: usize) -> Option<usize> {
 pub fn generate(
     module: &Module,
     mut functions: Vec<Option<Function>>,
-    prefix: &str,
-    verify: bool,
+    options: &Options,
+    with_tables: bool,
 ) -> (Unit, Tables) {
     let graph = CallGraph::new(module, &functions);
     let mut clobbers: Vec<Option<Registers>> = vec![None; graph.callees.len()];
-    let labels = Labels::new(module, prefix);
+    let labels = Labels::new(module, &options.module);
     let mut finished: Vec<Assembly> = Vec::new();
     for layer in graph.layers {
         let mut take =
@@ -85,7 +86,8 @@ pub fn generate(
             labels: &labels,
             clobbers: &clobbers,
             callees: &graph.callees,
-            verify,
+            verify: options.verify,
+            with_tables,
         };
         let done = in_parallel(groups, size, |(group, members)| backend.compile(group, members));
         for (group, (codes, changed)) in layer.iter().zip(done) {
@@ -106,6 +108,7 @@ struct Backend<'a> {
     clobbers: &'a [Option<Registers>],
     callees: &'a [Vec<usize>],
     verify: bool,
+    with_tables: bool,
 }
 
 impl Backend<'_> {
@@ -156,7 +159,7 @@ impl Backend<'_> {
                 frame::preserve(&mut code, changed - Registers::CALLER_SAVED);
             }
             materialise::constants(&mut code);
-            emit::routine(self.module, self.labels, &code)
+            emit::routine(self.module, self.labels, &code, self.with_tables)
         });
         (finished, changed | pinned)
     }

@@ -13,12 +13,11 @@ use quinix_asm::tables::{
     Call, Check, Function, Global, Kept, Local, Place, Routine, Row, Tables, Text, Unwind,
 };
 use quinix_diagnostics::Span;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::FxHashMap;
 use std::ops::Range;
 
 /// One routine's part of the tables. Offsets count from its start, rows name its own `places`, and
 /// each callee is a [`RoutineId`].
-#[derive(Default)]
 pub struct Description {
     routine: Routine,
     /// Each with the place of the call that it is inlined at.
@@ -29,7 +28,8 @@ pub struct Description {
 pub struct Describer<'a> {
     module: &'a Module<'a>,
     description: Description,
-    places: FxHashMap<Origin, u32>,
+    /// Those of the steps that are still to come, the next one last.
+    unwinds: Vec<Unwind>,
     calls: FxHashMap<InlinedCall, u32>,
     /// That of the last step that had one, and its place.
     current: Option<(Origin, u32)>,
@@ -73,14 +73,15 @@ impl<'a> Describer<'a> {
                 places: Vec::with_capacity(room),
                 checks: Vec::new(),
             },
-            places: FxHashMap::with_capacity_and_hasher(room, FxBuildHasher),
+            unwinds: unwinds(code, step_count),
             calls: FxHashMap::default(),
             current: None,
         }
     }
 
-    /// Notes that `step` starts at `offset`, and gives its source.
-    pub fn start(&mut self, step: &Step, unwind: Unwind, offset: u32) -> Option<Span> {
+    /// The steps must come in the order of the layout, each with the offsets of its words.
+    pub fn add(&mut self, step: &Step, words: Range<u32>) {
+        let unwind = self.unwinds.pop().unwrap_or_default();
         if let Some(origin) =
             step.origin.filter(|&it| self.current.is_none_or(|(last, _)| last != it))
         {
@@ -88,13 +89,9 @@ impl<'a> Describer<'a> {
         }
         let (place, rows) = (self.current.map(|it| it.1), &mut self.description.routine.rows);
         if rows.last().is_none_or(|last| (last.place, last.unwind) != (place, unwind)) {
-            rows.push(Row { offset, place, unwind });
+            rows.push(Row { offset: words.start, place, unwind });
         }
-        Some(self.description.places[place? as usize].0.expression)
-    }
-
-    /// Notes that the last word of `step` is at `offset`.
-    pub fn end(&mut self, step: &Step, offset: u32) {
+        let offset = words.end - 1;
         if let Some(transfer) = step.transfer.as_ref().filter(|it| it.is_call) {
             let callee = transfer.callee.map(RoutineId::as_u32);
             self.description.routine.calls.push(Call {
@@ -112,13 +109,12 @@ impl<'a> Describer<'a> {
         self.description
     }
 
+    /// A place that comes again is listed again. Looking for it would cost more than it saves.
     fn place(&mut self, origin: Origin) -> u32 {
         let inlined_at = origin.inlined_at.map(|call| self.place_of_call(call));
         let places = &mut self.description.places;
-        *self.places.entry(origin).or_insert_with(|| {
-            places.push((self.module.origins.written(origin), inlined_at));
-            places.len() as u32 - 1
-        })
+        places.push((self.module.origins.written(origin), inlined_at));
+        places.len() as u32 - 1
     }
 
     fn place_of_call(&mut self, call: InlinedCall) -> u32 {
@@ -129,6 +125,19 @@ impl<'a> Describer<'a> {
         self.calls.insert(call, place);
         place
     }
+}
+
+/// For each step, from the last of the layout to the first.
+fn unwinds(code: &Code, step_count: usize) -> Vec<Unwind> {
+    let mut unwinds = Vec::with_capacity(step_count);
+    let mut next = Unwind::default();
+    for &block in code.order.iter().rev() {
+        for step in code.blocks[block].steps.iter().rev() {
+            next = step.unwind.unwrap_or(next);
+            unwinds.push(next);
+        }
+    }
+    unwinds
 }
 
 pub struct Tabler<'a> {
@@ -149,7 +158,9 @@ impl<'a> Tabler<'a> {
         let tables = Tables {
             globals: globals.collect(),
             types: program.types.clone(),
-            places: Vec::with_capacity(routines.iter().map(|it| it.description.places.len()).sum()),
+            places: Vec::with_capacity(
+                routines.iter().flat_map(|it| &it.description).map(|it| it.places.len()).sum(),
+            ),
             ..Tables::default()
         };
         Self {

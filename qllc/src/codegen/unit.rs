@@ -22,7 +22,9 @@ pub fn join(module: &Module, labels: &Labels, routines: Vec<Assembly>) -> (Unit,
     let (mut named, mut called, mut traps) = (Named::new(), FxHashSet::default(), BTreeSet::new());
     let mut words = 0;
     for routine in routines {
-        tabler.add_routine(routine.id, words..words + routine.words, routine.description);
+        if let Some(description) = routine.description {
+            tabler.add_routine(routine.id, words..words + routine.words, description);
+        }
         words += routine.words;
         code.extend(routine.code);
         for (id, offset) in routine.data.into_keys() {

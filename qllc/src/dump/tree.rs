@@ -158,7 +158,7 @@ impl Printer<'_> {
                 form("temporary", [self.variable(*home), self.expr(value)])
             }
             PlaceKind::Target { address, checked } => {
-                self.applied(&unless_checked("target", *checked), [address])
+                self.applied(&unless_checked("target", *checked), [&**address])
             }
             PlaceKind::Member { base, member } => format!("{}.{}", self.place(base), member.name),
             PlaceKind::ArrayElement { array, index, length } => {
@@ -166,7 +166,7 @@ impl Printer<'_> {
             }
             PlaceKind::SliceElement { slice, index, checked } => element(*checked, slice, index),
             PlaceKind::PointerElement { pointer, index } => {
-                self.applied("pointer-element", [pointer, index])
+                self.applied("pointer-element", [&**pointer, index])
             }
         }
     }

@@ -89,7 +89,8 @@ impl Builder<'_, '_> {
         let mut registers = self.enter_routine(count + usize::from(has_result_address));
         self.result_address = has_result_address.then(|| registers.remove(0));
         // Starting again reuses the frame, so nothing may point into it.
-        if sizes.iter().all(|&words| is_small(words))
+        if self.module.usage.calls_itself.contains(&self.form.function)
+            && sizes.iter().all(|&words| is_small(words))
             && self.uses.iter().all(|it| !it.address_taken)
         {
             let restart = self.new_block(count);

@@ -3,8 +3,9 @@
 use super::builder::{Builder, LoopTargets};
 use super::variables::Join;
 use crate::mir::ZERO;
-use crate::typed::{Expr, Stmt, StmtKind};
+use crate::typed::{Expr, ExprKind, PlaceKind, Stmt, StmtKind};
 use quinix_asm::tables::Limit;
+use quinix_diagnostics::Span;
 
 impl Builder<'_, '_> {
     /// `is_last`: the function returns when these are done.
@@ -47,7 +48,9 @@ impl Builder<'_, '_> {
                 }
             }
             StmtKind::If { arms, otherwise } => self.if_statement(arms, otherwise, is_last),
-            StmtKind::Loop { condition, body, step } => self.loop_statement(condition, body, step),
+            StmtKind::Loop { condition, body, step } => {
+                self.loop_statement(statement.span, condition, body, step)
+            }
             StmtKind::Break | StmtKind::Continue => {
                 let mut targets =
                     self.loops.pop().expect("the checker allows these only in a loop");
@@ -80,16 +83,20 @@ impl Builder<'_, '_> {
         self.meet(join);
     }
 
-    fn loop_statement(&mut self, condition: &Expr, body: &[Stmt], step: &[Stmt]) {
+    /// A loop that counts to a number is made with its test at the end, and a copy as a guard. The
+    /// optimiser would do that later, and then have to repair the whole function.
+    fn loop_statement(&mut self, heading: Span, condition: &Expr, body: &[Stmt], step: &[Stmt]) {
+        let tests_at_end = self.module.optimise && compares_variable_with_number(condition);
+        let mut targets = LoopTargets::default();
+        if tests_at_end {
+            self.leave_unless(condition, &mut targets.exit);
+        }
         let open = self.open_loop();
         self.loop_depth += 1;
-        let (inside, done) = (self.new_block(0), self.new_block(0));
-        self.test(condition, inside, done);
-        let mut targets = LoopTargets::default();
-        self.enter(done);
-        self.arrive(&mut targets.exit);
+        if !tests_at_end {
+            self.leave_unless(condition, &mut targets.exit);
+        }
         self.loops.push(targets);
-        self.enter(inside);
         self.statements(body, false);
         // A `break` in the step leaves this loop too.
         let mut next = std::mem::take(&mut self.loops.last_mut().expect("it is open").next);
@@ -97,7 +104,26 @@ impl Builder<'_, '_> {
         self.meet(next);
         self.statements(step, false);
         self.loop_depth -= 1;
-        let targets = self.loops.pop().expect("it is open");
-        self.close_loop(open, targets.exit);
+        let mut exit = self.loops.pop().expect("it is open").exit;
+        if tests_at_end {
+            self.begin(heading);
+            self.leave_unless(condition, &mut exit);
+        }
+        self.close_loop(open, exit);
     }
+
+    fn leave_unless(&mut self, condition: &Expr, exit: &mut Join) {
+        let (stay, leave) = (self.new_block(0), self.new_block(0));
+        self.test(condition, stay, leave);
+        self.enter(leave);
+        self.arrive(exit);
+        self.enter(stay);
+    }
+}
+
+/// As in `i < 10`.
+fn compares_variable_with_number(condition: &Expr) -> bool {
+    let ExprKind::Binary(_, _, first, second) = &condition.kind else { return false };
+    matches!(&first.kind, ExprKind::Read(place) if matches!(place.kind, PlaceKind::Variable(_)))
+        && matches!(second.kind, ExprKind::Word(_))
 }

@@ -7,10 +7,10 @@ use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
 /// Returns whether simplifying again may find more.
 pub fn tidy(function: &mut Function, graph: Graph) -> bool {
     remove_dead_values(function, &graph);
-    let graph = if skip_empty_blocks(function, &graph) { function.graph() } else { graph };
-    let has_more = has_trivial_parameter(function, &graph);
-    join_and_renumber(function, &graph);
-    has_more
+    skip_empty_blocks(function, &graph);
+    let arrivals = Arrivals::of(function, &graph);
+    join_and_renumber(function, &graph, &arrivals.counts);
+    arrivals.is_any_choice_trivial
 }
 
 /// Numbers the values without gaps, so that tables of them are small. Requires a tidy function.
@@ -159,8 +159,7 @@ fn keep_only(function: &mut Function, graph: &Graph, is_live: &SecondaryMap<Valu
 }
 
 /// Headers stay, or a loop could merge with the one inside it.
-fn skip_empty_blocks(function: &mut Function, graph: &Graph) -> bool {
-    let mut changed = false;
+fn skip_empty_blocks(function: &mut Function, graph: &Graph) {
     for &block in graph.order().iter().rev() {
         for index in 0..function.blocks[block].exit.edges().len() {
             let target = function.blocks[block].exit.edges()[index].target;
@@ -171,42 +170,67 @@ fn skip_empty_blocks(function: &mut Function, graph: &Graph) -> bool {
                 && !graph.is_loop_header(target)
             {
                 function.blocks[block].exit.edges_mut()[index] = onward.clone();
-                changed = true;
             }
         }
     }
-    changed
 }
 
-fn has_trivial_parameter(function: &Function, graph: &Graph) -> bool {
-    graph.order()[1..].iter().any(|&block| {
-        let data = &function.blocks[block];
-        let is_trivial = |(index, &parameter): (usize, &Value)| {
-            let mut others = edges_into(function, graph, block)
-                .map(|it| it.arguments[index])
-                .filter(|&it| it != parameter.into());
-            others.next().is_some_and(|first| others.all(|it| it == first))
-        };
-        data.parameters.iter().enumerate().any(is_trivial)
-    }) || function
-        .blocks
-        .values()
-        .any(|data| matches!(&data.exit, Exit::Branch(_, [a, b]) if a == b))
+/// The edges into each block, once empty blocks have been skipped.
+struct Arrivals {
+    counts: SecondaryMap<Block, u32>,
+    /// Some parameter has only one argument besides itself, or some branch only one edge.
+    is_any_choice_trivial: bool,
+}
+
+impl Arrivals {
+    fn of(function: &Function, graph: &Graph) -> Self {
+        let mut counts = function.block_table::<u32>();
+        counts[Block::ENTRY] = 1;
+        // For each block with parameters, the arguments of its first edge.
+        let mut first = function.block_table::<&[Operand]>();
+        let mut varies = function.value_table::<bool>();
+        let (mut steady, mut has_trivial_branch) = (0, false);
+        for &block in graph.order() {
+            if counts[block] == 0 {
+                continue;
+            }
+            let edges = function.blocks[block].exit.edges();
+            has_trivial_branch |= matches!(edges, [a, b] if a == b);
+            for Edge { target, arguments } in edges {
+                counts[*target] += 1;
+                if counts[*target] == 1 {
+                    first[*target] = arguments;
+                    steady += arguments.len();
+                    continue;
+                }
+                let parameters = function.blocks[*target].parameters.iter();
+                for ((&parameter, argument), earlier) in
+                    parameters.zip(arguments).zip(first[*target])
+                {
+                    if argument != earlier && *argument != parameter.into() && !varies[parameter] {
+                        varies[parameter] = true;
+                        steady -= 1;
+                    }
+                }
+            }
+        }
+        Self { counts, is_any_choice_trivial: steady > 0 || has_trivial_branch }
+    }
 }
 
 /// Joins each block with its only successor if that has no other way in, and drops the unreachable.
-fn join_and_renumber(function: &mut Function, graph: &Graph) {
+fn join_and_renumber(function: &mut Function, graph: &Graph, arrivals: &SecondaryMap<Block, u32>) {
     let mut kept: PrimaryMap<Block, BlockData> = PrimaryMap::with_capacity(graph.order().len());
     let mut numbers = function.block_table::<Option<Block>>();
     for &block in graph.order() {
-        if numbers[block].is_some() {
+        if numbers[block].is_some() || arrivals[block] == 0 {
             continue;
         }
         let mut data = std::mem::take(&mut function.blocks[block]);
         numbers[block] = Some(kept.next_key());
         while let Exit::Jump(Edge { target, ref arguments }) = data.exit
             && arguments.is_empty()
-            && graph.predecessors(target).len() == 1
+            && arrivals[target] == 1
         {
             let next = std::mem::take(&mut function.blocks[target]);
             numbers[target] = numbers[block];

@@ -59,8 +59,11 @@ impl Effects {
     pub const ANYTHING: Self =
         Self { reads: Regions(u128::MAX), writes: Regions(u128::MAX), recurses: false };
 
-    /// Those of the function's own loads and stores.
+    /// Those of the function's own loads and stores, and of its calls through values.
     pub fn of(function: &Function, statics: &Statics) -> Self {
+        if function.calls().any(|call| call.routine().is_none()) {
+            return Self::ANYTHING;
+        }
         let mut effects = Self::NOTHING;
         if function.convention != Convention::Registers {
             // Its arguments are in its caller's memory.

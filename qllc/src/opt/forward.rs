@@ -10,6 +10,7 @@ use super::effects::Effects;
 use super::loops::{Nest, Traffic};
 use crate::flow::HIGHEST_OPTIMISED;
 use crate::mir::{Function, Inst, Op, Operand};
+use quinix_asm::Opcode;
 use smallvec::SmallVec;
 
 /// Each remembered word may cost a register, and every store is compared with all of them.
@@ -57,6 +58,24 @@ pub fn loads_and_stores(function: &mut Function, nest: &mut Nest, context: &Cont
         at_end[block] = known;
     }
     memory.changed
+}
+
+/// Whether some address is computed from a load that has just become a copy.
+pub fn has_copied_address(function: &Function) -> bool {
+    let mut is_copied = function.value_table::<bool>();
+    for inst in function.blocks.values().flat_map(|block| &block.insts) {
+        let is_from_copy = |operand: Operand| operand.value().is_some_and(|it| is_copied[it]);
+        match inst.op {
+            Op::Compute { result, opcode, a, b } => {
+                is_copied[result] = opcode == Opcode::Mov || is_from_copy(a) || is_from_copy(b);
+            }
+            Op::Load { address, .. } | Op::Store { address, .. } if is_from_copy(address) => {
+                return true;
+            }
+            _ => {}
+        }
+    }
+    false
 }
 
 impl Memory<'_> {

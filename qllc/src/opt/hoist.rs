@@ -92,12 +92,8 @@ fn take_invariants(
         }
         let mut comes_first = block == shape.header;
         for inst in std::mem::take(&mut function.blocks[block].insts) {
-            let is_fixed = |operand: Operand| {
-                nest.is_invariant(shape, operand)
-                    || hoisted
-                        .iter()
-                        .any(|it| it.op.results().iter().any(|&result| operand == result.into()))
-            };
+            let is_fixed =
+                |operand| nest.is_invariant(shape, operand) || is_result_of(&hoisted, operand);
             let moves = hoisted.len() < most
                 && inst.op.operands().into_iter().all(is_fixed)
                 && match inst.op {
@@ -128,6 +124,41 @@ fn take_invariants(
         }
     }
     hoisted
+}
+
+/// Moves out the parts of inner loops' set-up that do not change. It needs no alias analysis.
+pub fn set_up(function: &mut Function, nest: &mut Nest, _: &Context) -> bool {
+    let mut changed = false;
+    for inner in nest.loops.all.keys() {
+        let Some(outer) = nest.loops.all[inner].parent.filter(|&it| nest.loops.all[it].height == 1)
+        else {
+            continue;
+        };
+        let (from, outer) = (nest.shape(inner).preheader, nest.shape(outer));
+        if function.blocks[from].cold || outer.has_calls(function) {
+            continue;
+        }
+        let mut hoisted: Vec<Inst> = Vec::new();
+        for inst in std::mem::take(&mut function.blocks[from].insts) {
+            let is_fixed =
+                |operand| nest.is_invariant(outer, operand) || is_result_of(&hoisted, operand);
+            match inst.op {
+                Op::Compute { a, b, .. }
+                    if hoisted.len() < MOST_HOISTED / 4 && is_fixed(a) && is_fixed(b) =>
+                {
+                    hoisted.push(inst)
+                }
+                _ => function.blocks[from].insts.push(inst),
+            }
+        }
+        changed |= !hoisted.is_empty();
+        function.blocks[outer.preheader].insts.extend(hoisted);
+    }
+    changed
+}
+
+fn is_result_of(insts: &[Inst], operand: Operand) -> bool {
+    operand.value().is_some_and(|value| insts.iter().any(|it| it.op.results().contains(&value)))
 }
 
 /// Peels the loops in which every pass repeats a check or a load that could not be moved.

@@ -46,7 +46,7 @@ pub fn optimise(function: &mut Function, context: &Context) {
     let mut passes = Passes { function, context, nest: None };
     passes.repeat("promote slots", promote::slots);
     passes.repeat("thread jumps", thread::jumps);
-    passes.repeat("forward", forward::loads_and_stores);
+    passes.forward_fully();
     passes.run("prove", prover::remove_proven_tests);
     if passes.run_on_loops("rotate", loops::rotate) {
         passes.run("forward", forward::loads_and_stores);
@@ -60,7 +60,7 @@ pub fn optimise(function: &mut Function, context: &Context) {
     }
     passes.run_on_loops("hoist", hoist::invariants);
     if may_grow && passes.run_on_loops("peel", hoist::peel) {
-        passes.repeat("forward", forward::loads_and_stores);
+        passes.forward_fully();
         passes.run_on_loops("hoist", hoist::invariants);
     }
     passes.run_on_loops("promote in loops", promote::in_loops);
@@ -75,7 +75,9 @@ pub fn optimise(function: &mut Function, context: &Context) {
     if may_grow {
         passes.run_on_loops("unroll", unroll::partly);
     }
-    passes.run_on_loops("reduce", reduce::strength);
+    if passes.run_on_loops("reduce", reduce::strength) {
+        passes.run_on_loops("hoist set-up", hoist::set_up);
+    }
     thread::returns(function);
     addresses::legalise(function, context.statics);
     sink::computations(function, context.statics);
@@ -119,6 +121,22 @@ impl Passes<'_, '_> {
     fn repeat(&mut self, name: &str, pass: Pass) {
         for _ in 0..3 {
             if !self.run(name, pass) {
+                break;
+            }
+        }
+    }
+
+    /// A load through a pointer that was itself loaded shows as repeated only in the next round.
+    fn forward_fully(&mut self) {
+        for _ in 0..3 {
+            let nest =
+                self.nest.get_or_insert_with(|| Nest::new(self.function, self.context.statics));
+            if !forward::loads_and_stores(self.function, nest, self.context) {
+                break;
+            }
+            let may_find_more = forward::has_copied_address(self.function);
+            self.simplify_after("forward");
+            if !may_find_more {
                 break;
             }
         }

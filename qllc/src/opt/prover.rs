@@ -239,9 +239,18 @@ impl<'a> Prover<'a> {
             || self.prove(b, 0, SIGNED_MAX, at) && self.prove(a, gap, b, at)
     }
 
+    fn facts(&self) -> &Facts {
+        self.facts.get_or_init(|| Facts::of(self.function, self.graph, self.formulas))
+    }
+
+    /// Whether there is any fact about `operand`, wherever it holds.
+    fn is_tested(&self, operand: Operand) -> bool {
+        operand.value().is_some_and(|value| self.facts().ranges[value].1 > 0)
+    }
+
     /// The facts about `operand` that hold at a point, the latest first.
     fn facts_about(&self, operand: Operand, at: Point) -> impl Iterator<Item = &Fact> {
-        let facts = self.facts.get_or_init(|| Facts::of(self.function, self.graph, self.formulas));
+        let facts = self.facts();
         let (start, end) = operand.value().map_or((0, 0), |value| facts.ranges[value]);
         let entries = &facts.by_value[start as usize..end as usize];
         let fact = |&(_, index): &(Value, u32)| &facts.all[index as usize];
@@ -291,6 +300,9 @@ impl<'a> Prover<'a> {
     }
 
     fn by_facts(&mut self, a: Operand, gap: i64, b: Operand, at: Point) -> bool {
+        if !self.is_tested(if a.number().is_some() { b } else { a }) {
+            return false;
+        }
         let mut facts: SmallVec<[Fact; 4]> = self.facts_about(a, at).copied().collect();
         // A fact about both sides is the likeliest to do.
         facts.sort_by_key(|fact| fact.b != b);
@@ -413,7 +425,7 @@ impl<'a> Prover<'a> {
         let of = |operand| self.highest(operand, at, depth - 1);
         let by_formula = match formula_of(self.formulas, operand) {
             Some((opcode, ..)) if is_comparison(opcode) => 1,
-            Some((Add, x, y)) => of(x) + of(y),
+            Some((Add, x, y)) => Some(of(y)).filter(|&it| it < MAX).map_or(MAX, |it| of(x) + it),
             Some((Sub, Operand::Number(x), y)) if of(y) <= x.into() => x.into(),
             Some((Mul, x, y)) => of(x).saturating_mul(of(y)),
             Some((Shl, x, Operand::Number(count @ ..32))) => of(x) << count,
@@ -425,6 +437,9 @@ impl<'a> Prover<'a> {
             Some((Or, x, y)) => ((of(x) | of(y)) as u64 + 1).next_power_of_two() as i64 - 1,
             _ => MAX,
         };
+        if !self.is_tested(operand) {
+            return by_formula.min(MAX);
+        }
         let facts = self.facts_about(operand, at).take(4);
         let bounds = facts.filter(|fact| fact.relation == Relation::Unsigned && fact.a == operand);
         bounds

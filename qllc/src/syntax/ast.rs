@@ -1,4 +1,4 @@
-//! The syntax tree. Names borrow from the source text.
+//! The syntax tree. Its nodes lie in an arena, and its names borrow from the source text.
 
 use crate::typed::BinaryOp;
 use quinix_diagnostics::Span;
@@ -9,11 +9,11 @@ pub struct Name<'s> {
     pub span: Span,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct Path<'s> {
     /// Starts with `global`, which is not among the segments.
     pub rooted: bool,
-    pub segments: Vec<Name<'s>>,
+    pub segments: &'s [Name<'s>],
     pub span: Span,
 }
 
@@ -49,12 +49,12 @@ pub struct Tags {
     pub raw: bool,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub enum Decl<'s> {
     Type(TypeDecl<'s>),
     Global(Global<'s>),
     Function(Function<'s>),
-    Namespace(Path<'s>, Vec<Decl<'s>>),
+    Namespace(Path<'s>, &'s [Decl<'s>]),
     Using(Path<'s>),
 }
 
@@ -68,14 +68,14 @@ impl Decl<'_> {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct TypeDecl<'s> {
     pub name: Name<'s>,
-    pub type_parameters: Vec<Name<'s>>,
+    pub type_parameters: &'s [Name<'s>],
     pub definition: Type<'s>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct Global<'s> {
     pub tags: Tags,
     pub name: Name<'s>,
@@ -83,63 +83,63 @@ pub struct Global<'s> {
     pub value: Option<Expr<'s>>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct Function<'s> {
     pub tags: Tags,
     pub name: Name<'s>,
-    pub type_parameters: Vec<Name<'s>>,
-    pub parameters: Vec<(Name<'s>, Type<'s>)>,
+    pub type_parameters: &'s [Name<'s>],
+    pub parameters: &'s [(Name<'s>, Type<'s>)],
     pub result: Type<'s>,
     pub body: Option<Block<'s>>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct Type<'s> {
     pub kind: TypeKind<'s>,
     pub span: Span,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub enum TypeKind<'s> {
     Byte,
     Int,
     Float,
     Void,
-    Named(Path<'s>, Vec<Type<'s>>),
-    Tagged(Tags, Box<Type<'s>>),
-    Pointer(Box<Type<'s>>),
-    Array(Box<Type<'s>>, u32),
-    Slice(Box<Type<'s>>),
-    Struct(Vec<(Name<'s>, Type<'s>)>),
-    Function(Vec<Type<'s>>, Box<Type<'s>>),
-    Member(Box<Type<'s>>, Name<'s>),
+    Named(Path<'s>, &'s [Type<'s>]),
+    Tagged(Tags, &'s Type<'s>),
+    Pointer(&'s Type<'s>),
+    Array(&'s Type<'s>, u32),
+    Slice(&'s Type<'s>),
+    Struct(&'s [(Name<'s>, Type<'s>)]),
+    Function(&'s [Type<'s>], &'s Type<'s>),
+    Member(&'s Type<'s>, Name<'s>),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct Block<'s> {
-    pub statements: Vec<Stmt<'s>>,
+    pub statements: &'s [Stmt<'s>],
     /// The closing brace.
     pub end: Span,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct Stmt<'s> {
     pub kind: StmtKind<'s>,
     pub span: Span,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub enum StmtKind<'s> {
-    Var { name: Name<'s>, ty: Option<Type<'s>>, value: Option<Expr<'s>> },
+    Var { name: Name<'s>, ty: Option<&'s Type<'s>>, value: Option<Expr<'s>> },
     Assign(Expr<'s>, Expr<'s>),
     Evaluate(Expr<'s>),
     Delete(Expr<'s>),
     Return(Option<Expr<'s>>),
     Break,
     Continue,
-    If { arms: Vec<(Expr<'s>, Block<'s>)>, otherwise: Option<Block<'s>> },
+    If { arms: &'s [(Expr<'s>, Block<'s>)], otherwise: Option<Block<'s>> },
     While(Expr<'s>, Block<'s>),
-    For { start: Box<Stmt<'s>>, condition: Expr<'s>, step: Box<Stmt<'s>>, body: Block<'s> },
+    For { start: &'s Stmt<'s>, condition: Expr<'s>, step: &'s Stmt<'s>, body: Block<'s> },
 }
 
 /// What an expression made only of literals holds, in rising order of influence on its type.
@@ -150,7 +150,7 @@ pub enum Flexible {
     Null,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct Expr<'s> {
     pub kind: ExprKind<'s>,
     pub span: Span,
@@ -174,32 +174,32 @@ impl<'s> Expr<'s> {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub enum ExprKind<'s> {
     Integer(u32),
     Boolean(bool),
     Float(f32),
     Character(u32),
-    Text(Vec<u32>),
+    Text(&'s [u32]),
     Null,
     Void,
-    Path(Path<'s>, Vec<Type<'s>>),
-    Array(Vec<Expr<'s>>),
-    Repeat(Box<Expr<'s>>, u32),
-    Struct(Box<Type<'s>>, Vec<(Name<'s>, Expr<'s>)>),
-    SizeOf(Box<Type<'s>>),
-    Prefix(Prefix, Box<Expr<'s>>),
-    Infix(Infix, Box<Expr<'s>>, Box<Expr<'s>>),
-    Choose(Box<Expr<'s>>, Box<Expr<'s>>, Box<Expr<'s>>),
-    Cast { is_unsafe: bool, ty: Box<Type<'s>>, operand: Box<Expr<'s>> },
-    New(Box<New<'s>>),
-    Index { base: Box<Expr<'s>>, index: Box<Expr<'s>>, is_unsafe: bool },
-    Subslice { base: Box<Expr<'s>>, low: Option<Box<Expr<'s>>>, high: Option<Box<Expr<'s>>> },
-    Member(Box<Expr<'s>>, Name<'s>),
-    Call(Box<Expr<'s>>, Vec<Expr<'s>>),
+    Path(Path<'s>, &'s [Type<'s>]),
+    Array(&'s [Expr<'s>]),
+    Repeat(&'s Expr<'s>, u32),
+    Struct(&'s Type<'s>, &'s [(Name<'s>, Expr<'s>)]),
+    SizeOf(&'s Type<'s>),
+    Prefix(Prefix, &'s Expr<'s>),
+    Infix(Infix, &'s Expr<'s>, &'s Expr<'s>),
+    Choose(&'s Expr<'s>, &'s Expr<'s>, &'s Expr<'s>),
+    Cast { is_unsafe: bool, ty: &'s Type<'s>, operand: &'s Expr<'s> },
+    New(&'s New<'s>),
+    Index { base: &'s Expr<'s>, index: &'s Expr<'s>, is_unsafe: bool },
+    Subslice { base: &'s Expr<'s>, low: Option<&'s Expr<'s>>, high: Option<&'s Expr<'s>> },
+    Member(&'s Expr<'s>, Name<'s>),
+    Call(&'s Expr<'s>, &'s [Expr<'s>]),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct New<'s> {
     pub ty: Type<'s>,
     pub count: Option<Expr<'s>>,

@@ -8,6 +8,7 @@ mod parser;
 
 use crate::limits::MAX_ERRORS;
 use ast::Decl;
+use bumpalo::Bump;
 use error::SyntaxError;
 use lexer::Token;
 use library::Mentions;
@@ -16,11 +17,12 @@ use quinix_diagnostics::{Diagnostic, FileId, Sources};
 /// The declarations of each file, or else every syntax error.
 pub fn parse<'s>(
     sources: &'s Sources,
+    arena: &'s Bump,
     files: &[FileId],
-) -> Result<Vec<Vec<Decl<'s>>>, Vec<Diagnostic>> {
+) -> Result<Vec<&'s [Decl<'s>]>, Vec<Diagnostic>> {
     let (mut parsed, mut errors) = (Vec::new(), Vec::new());
     for &file in files {
-        match Tokens::of(file, sources.text(file)).and_then(parser::parse) {
+        match Tokens::of(file, sources.text(file)).and_then(|tokens| parser::parse(tokens, arena)) {
             Ok(declarations) => parsed.push(declarations),
             Err(found) => errors.extend(found.iter().take(MAX_ERRORS).map(SyntaxError::describe)),
         }
@@ -32,24 +34,25 @@ pub fn parse<'s>(
 /// None if there is a syntax error.
 pub fn parse_used<'s>(
     sources: &'s Sources,
+    arena: &'s Bump,
     library: &[FileId],
     files: &[FileId],
-) -> Option<Vec<Vec<Decl<'s>>>> {
+) -> Option<Vec<&'s [Decl<'s>]>> {
     let tokens_of = |&file: &FileId| Tokens::of(file, sources.text(file)).ok();
     let (mut mentions, mut own) = (Mentions::default(), Vec::new());
     for file in files {
         let tokens = tokens_of(file)?;
         mentions.add_file(&tokens);
-        own.push(parser::parse(tokens).ok()?);
+        own.push(parser::parse(tokens, arena).ok()?);
     }
-    if own.iter().flatten().any(Decl::leaves_function_to_assembly) {
+    if own.iter().copied().flatten().any(Decl::leaves_function_to_assembly) {
         mentions.add_hooks();
     }
     let mut library: Vec<Tokens> = library.iter().map(tokens_of).collect::<Option<_>>()?;
     library::prune(&mut library, mentions);
     library
         .into_iter()
-        .map(|tokens| parser::parse(tokens).ok())
+        .map(|tokens| parser::parse(tokens, arena).ok())
         .chain(own.into_iter().map(Some))
         .collect()
 }

@@ -70,6 +70,8 @@ fn a_trace_agrees_with_the_debugger_wherever_a_run_stops() {
         folder.succeed(&format!("quinix build sudoku.qll {level} -o a.elf"));
         for cycles in (1..40).map(|step| 20 + step * step * 13) {
             let trace = folder.run(&format!("quinix run a.elf --cycles {cycles}")).stderr;
+            // The loads on the way into a recursion belong to no line.
+            let trace = trace.replace(" at address ", " at ");
             let calls =
                 trace.lines().filter_map(|line| line.split_once(" in ")).flat_map(|(_, call)| {
                     let (call, times) = call

@@ -3,15 +3,15 @@ use crate::syntax::ast::{Decl, Function, Global, Name, Tags, TypeDecl};
 
 impl<'s> Parser<'s> {
     /// `program = { decl }`
-    pub(super) fn program(&mut self) -> Vec<Decl<'s>> {
-        let mut declarations = self.items(Self::declaration);
+    pub(super) fn program(&mut self) -> &'s [Decl<'s>] {
+        let declarations = self.items(Self::declaration);
         while self.peek() == Kind::CloseBrace {
             // After an earlier error, a stray brace is most likely its echo.
             if self.errors.is_empty() {
                 let _: Parsed<()> = self.expected("a declaration");
             }
             self.advance();
-            declarations.extend(self.items(Self::declaration));
+            self.items(Self::declaration);
         }
         declarations
     }
@@ -62,7 +62,7 @@ impl<'s> Parser<'s> {
         let type_parameters = self.type_parameters()?;
         self.expect(Kind::OpenParen, "`(`")?;
         let parameters = match self.peek() {
-            Kind::CloseParen => Vec::new(),
+            Kind::CloseParen => &[],
             _ => self.separated(Self::typed_name)?,
         };
         self.expect(Kind::CloseParen, "`,` or `)`")?;
@@ -74,9 +74,9 @@ impl<'s> Parser<'s> {
     }
 
     /// `[ "<" name { "," name } ">" ]`
-    fn type_parameters(&mut self) -> Parsed<Vec<Name<'s>>> {
+    fn type_parameters(&mut self) -> Parsed<&'s [Name<'s>]> {
         if !self.eat(Kind::Less) {
-            return Ok(Vec::new());
+            return Ok(&[]);
         }
         let names = self.separated(Self::name)?;
         self.expect(Kind::Greater, "`,` or `>`")?;

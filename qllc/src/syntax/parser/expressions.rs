@@ -36,12 +36,12 @@ impl<'s> Parser<'s> {
             let then = p.boxed_expression()?;
             p.expect(Kind::Colon, "`:`")?;
             let otherwise = p.boxed_expression()?;
-            Ok(p.node(ExprKind::Choose(Box::new(condition), then, otherwise), start))
+            Ok(p.node(ExprKind::Choose(p.arena.alloc(condition), then, otherwise), start))
         })
     }
 
-    fn boxed_expression(&mut self) -> Parsed<Box<Expr<'s>>> {
-        self.expression().map(Box::new)
+    fn boxed_expression(&mut self) -> Parsed<&'s Expr<'s>> {
+        Ok(self.arena.alloc(self.expression()?))
     }
 
     fn node(&self, kind: ExprKind<'s>, start: Span) -> Expr<'s> {
@@ -67,7 +67,10 @@ impl<'s> Parser<'s> {
                 let message = format!("this is chained past the limit of {MAX_LINKS} operators");
                 return self.fail(self.span(), Problem::TooDeep(message));
             }
-            left = self.node(ExprKind::Infix(infix, Box::new(left), Box::new(right)), start);
+            left = self.node(
+                ExprKind::Infix(infix, self.arena.alloc(left), self.arena.alloc(right)),
+                start,
+            );
         }
         self.links = self.links.max(beside);
         Ok(left)
@@ -131,7 +134,7 @@ impl<'s> Parser<'s> {
             _ => return self.postfix(),
         };
         let start = self.advance();
-        let operand = Box::new(self.nested(Self::prefix)?);
+        let operand = self.arena.alloc(self.nested(Self::prefix)?);
         Ok(self.node(ExprKind::Prefix(prefix, operand), start))
     }
 
@@ -139,9 +142,9 @@ impl<'s> Parser<'s> {
     fn cast(&mut self) -> Parsed<Expr<'s>> {
         let start = self.advance();
         let is_unsafe = self.eat(Kind::Unsafe);
-        let ty = Box::new(self.ty()?);
+        let ty = self.arena.alloc(self.ty()?);
         self.expect(Kind::Greater, "`>`")?;
-        let operand = Box::new(self.nested(Self::prefix)?);
+        let operand = self.arena.alloc(self.nested(Self::prefix)?);
         Ok(self.node(ExprKind::Cast { is_unsafe, ty, operand }, start))
     }
 
@@ -160,7 +163,7 @@ impl<'s> Parser<'s> {
             Kind::OpenBracket => Some(self.primary()?),
             _ => self.initialiser()?,
         };
-        Ok(self.node(ExprKind::New(Box::new(new)), start))
+        Ok(self.node(ExprKind::New(self.arena.alloc(new)), start))
     }
 
     /// `primary { [ "->" ] index | subslice | "." name | "->" name | "(" [ exprs ] ")" }`
@@ -171,9 +174,9 @@ impl<'s> Parser<'s> {
             self.deepen()?;
             let through_pointer = self.eat(Kind::Arrow);
             if through_pointer {
-                base = self.node(ExprKind::Prefix(Prefix::Target, Box::new(base)), start);
+                base = self.node(ExprKind::Prefix(Prefix::Target, self.arena.alloc(base)), start);
             }
-            let operand = Box::new(base);
+            let operand = self.arena.alloc(base);
             let kind = if self.eat(Kind::OpenBracket) {
                 self.subscript(operand, through_pointer)?
             } else if through_pointer || self.eat(Kind::Dot) {
@@ -191,7 +194,7 @@ impl<'s> Parser<'s> {
     }
 
     /// `[ "unsafe" ] expr "]" | [ expr ] ":" [ expr ] "]"`
-    fn subscript(&mut self, base: Box<Expr<'s>>, through_pointer: bool) -> Parsed<ExprKind<'s>> {
+    fn subscript(&mut self, base: &'s Expr<'s>, through_pointer: bool) -> Parsed<ExprKind<'s>> {
         let is_unsafe = self.eat(Kind::Unsafe);
         let may_slice = !is_unsafe && !through_pointer;
         let mut low = None;
@@ -224,7 +227,7 @@ impl<'s> Parser<'s> {
         } else if self.eat(Kind::OpenBracket) {
             self.array_literal()?
         } else if self.eat(Kind::SizeOf) {
-            ExprKind::SizeOf(Box::new(self.ty()?))
+            ExprKind::SizeOf(self.arena.alloc(self.ty()?))
         } else if matches!(self.peek(), Kind::Name | Kind::Global) {
             ExprKind::Path(self.path()?, self.type_arguments_of_value())
         } else {
@@ -255,20 +258,23 @@ impl<'s> Parser<'s> {
         }))
     }
 
-    fn quoted(&mut self) -> Parsed<Vec<u32>> {
-        unquote(self.spelling(), self.span()).or_else(|error| self.fail(error.at, error.problem))
+    fn quoted(&mut self) -> Parsed<&'s [u32]> {
+        match unquote(self.spelling(), self.span()) {
+            Ok(codes) => Ok(self.keep(&codes)),
+            Err(error) => self.fail(error.at, error.problem),
+        }
     }
 
     /// `"[" [ exprs ] "]" | "[" expr ";" integer "]"`
     fn array_literal(&mut self) -> Parsed<ExprKind<'s>> {
         if self.eat(Kind::CloseBracket) {
-            return Ok(ExprKind::Array(Vec::new()));
+            return Ok(ExprKind::Array(&[]));
         }
         let first = self.expression()?;
         if self.eat(Kind::Semicolon) {
             let count = self.length()?;
             self.expect(Kind::CloseBracket, "`]`")?;
-            return Ok(ExprKind::Repeat(Box::new(first), count));
+            return Ok(ExprKind::Repeat(self.arena.alloc(first), count));
         }
         let mut elements = vec![first];
         if self.eat(Kind::Comma) {
@@ -276,7 +282,7 @@ impl<'s> Parser<'s> {
         } else {
             self.expect(Kind::CloseBracket, "`,` or `]`")?;
         }
-        Ok(ExprKind::Array(elements))
+        Ok(ExprKind::Array(self.keep(&elements)))
     }
 
     /// Takes `type "{"`, if that is what comes.
@@ -292,6 +298,12 @@ impl<'s> Parser<'s> {
         if !matches!(after_first, OpenBrace | ColonColon | Less | Dot | OpenBracket) {
             return None;
         }
+        // A type's brackets hold a number or nothing, so `a[i]` is no type.
+        let is_indexed = self.peek_ahead(1) == OpenBracket
+            && !matches!(self.peek_ahead(2), Number | CloseBracket);
+        if is_indexed && self.peek() == Name {
+            return None;
+        }
         self.attempt(|p| {
             let ty = p.ty()?;
             if p.eat(OpenBrace) { Ok(ty) } else { Err(Failed) }
@@ -305,14 +317,14 @@ impl<'s> Parser<'s> {
             p.expect(Kind::Assign, "`=`")?;
             Ok((name, p.expression()?))
         })?;
-        Ok(ExprKind::Struct(Box::new(ty), members))
+        Ok(ExprKind::Struct(self.arena.alloc(ty), members))
     }
 
     /// After a path, `<` starts type arguments only if they parse and no operand could follow them.
-    fn type_arguments_of_value(&mut self) -> Vec<Type<'s>> {
+    fn type_arguments_of_value(&mut self) -> &'s [Type<'s>] {
         use Kind::*;
         if self.peek() != Less {
-            return Vec::new();
+            return &[];
         }
         let arguments = self.attempt(|p| match (p.type_arguments()?, p.peek()) {
             (

@@ -12,14 +12,18 @@ use super::ast::{Decl, Name, Path, Tags};
 use super::error::{Problem, SyntaxError};
 use super::lexer::{Kind, Token};
 use crate::limits::MAX_NESTING;
+use bumpalo::Bump;
 use quinix_diagnostics::{Descent, Diagnostic, Nesting, Span};
 use rustc_hash::FxHashSet;
+use smallvec::{SmallVec, smallvec};
 
-pub(super) fn parse(
-    Tokens { text, tokens }: Tokens<'_>,
-) -> Result<Vec<Decl<'_>>, Vec<SyntaxError>> {
+pub(super) fn parse<'s>(
+    Tokens { text, tokens }: Tokens<'s>,
+    arena: &'s Bump,
+) -> Result<&'s [Decl<'s>], Vec<SyntaxError>> {
     let closers = match_parentheses(&tokens);
     let mut parser = Parser {
+        arena,
         text,
         tokens,
         closers,
@@ -52,9 +56,13 @@ fn match_parentheses(tokens: &[Token]) -> Vec<u32> {
 /// A rule failed, and has recorded why.
 struct Failed;
 
+/// A list on its way to the arena.
+type List<T> = SmallVec<[T; 4]>;
+
 type Parsed<T> = Result<T, Failed>;
 
 struct Parser<'s> {
+    arena: &'s Bump,
     text: &'s str,
     tokens: Vec<Token>,
     closers: Vec<u32>,
@@ -82,6 +90,10 @@ impl Descent for Parser<'_> {
 }
 
 impl<'s> Parser<'s> {
+    fn keep<T: Copy>(&self, items: &[T]) -> &'s [T] {
+        self.arena.alloc_slice_copy(items)
+    }
+
     fn token(&self, index: usize) -> Token {
         self.tokens[index.min(self.tokens.len() - 1)]
     }
@@ -181,13 +193,13 @@ impl<'s> Parser<'s> {
     }
 
     /// `[ item { "," item } [ "," ] ] close`
-    fn list<T>(
+    fn list<T: Copy>(
         &mut self,
         close: Kind,
         wanted: &'static str,
         mut item: impl FnMut(&mut Self) -> Parsed<T>,
-    ) -> Parsed<Vec<T>> {
-        let mut items = Vec::new();
+    ) -> Parsed<&'s [T]> {
+        let mut items = List::new();
         while self.peek() != close {
             items.push(item(self)?);
             if !self.eat(Kind::Comma) {
@@ -195,20 +207,23 @@ impl<'s> Parser<'s> {
             }
         }
         self.expect(close, wanted)?;
-        Ok(items)
+        Ok(self.keep(&items))
     }
 
     /// `item { "," item }`
-    fn separated<T>(&mut self, mut item: impl FnMut(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
-        let mut items = vec![item(self)?];
+    fn separated<T: Copy>(
+        &mut self,
+        mut item: impl FnMut(&mut Self) -> Parsed<T>,
+    ) -> Parsed<&'s [T]> {
+        let mut items: List<T> = smallvec![item(self)?];
         while self.eat(Kind::Comma) {
             items.push(item(self)?);
         }
-        Ok(items)
+        Ok(self.keep(&items))
     }
 
     /// `"{" { item } "}"`, going on after an item that fails.
-    fn braced<T>(&mut self, item: fn(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
+    fn braced<T: Copy>(&mut self, item: fn(&mut Self) -> Parsed<T>) -> Parsed<&'s [T]> {
         let open = self.expect(Kind::OpenBrace, "`{`")?;
         let errors = self.errors.len();
         let items = self.nested(|p| Ok(p.items(item)))?;
@@ -219,8 +234,8 @@ impl<'s> Parser<'s> {
         }
     }
 
-    fn items<T>(&mut self, item: fn(&mut Self) -> Parsed<T>) -> Vec<T> {
-        let mut items = Vec::new();
+    fn items<T: Copy>(&mut self, item: fn(&mut Self) -> Parsed<T>) -> &'s [T] {
+        let mut items = List::new();
         while !matches!(self.peek(), Kind::CloseBrace | Kind::End) {
             let start = self.at;
             match item(self) {
@@ -228,7 +243,7 @@ impl<'s> Parser<'s> {
                 Err(Failed) => self.skip_item(start),
             }
         }
-        items
+        self.keep(&items)
     }
 
     /// Skips the statement or declaration that begins at `start`, and has failed here.
@@ -274,11 +289,11 @@ impl<'s> Parser<'s> {
     fn path(&mut self) -> Parsed<Path<'s>> {
         let start = self.span();
         let rooted = self.eat(Kind::Global);
-        let mut segments = if rooted { Vec::new() } else { vec![self.name()?] };
+        let mut segments: List<Name> = if rooted { List::new() } else { smallvec![self.name()?] };
         while self.eat(Kind::ColonColon) {
             segments.push(self.name()?);
         }
-        Ok(Path { rooted, segments, span: self.since(start) })
+        Ok(Path { rooted, segments: self.keep(&segments), span: self.since(start) })
     }
 
     /// `tags = { "." lower-case-word }`

@@ -1,4 +1,4 @@
-use super::{Kind, Parsed, Parser};
+use super::{Kind, List, Parsed, Parser};
 use crate::syntax::ast::{Block, Expr, Stmt, StmtKind};
 
 impl<'s> Parser<'s> {
@@ -26,14 +26,14 @@ impl<'s> Parser<'s> {
 
     /// `"if" "(" expr ")" block { "else" "if" "(" expr ")" block } [ "else" block ]`
     fn if_statement(&mut self) -> Parsed<StmtKind<'s>> {
-        let mut arms = Vec::new();
+        let mut arms = List::new();
         loop {
             arms.push((self.condition()?, self.block()?));
             if !self.eat(Kind::Else) {
-                return Ok(StmtKind::If { arms, otherwise: None });
+                return Ok(StmtKind::If { arms: self.keep(&arms), otherwise: None });
             }
             if !self.eat(Kind::If) {
-                return Ok(StmtKind::If { arms, otherwise: Some(self.block()?) });
+                return Ok(StmtKind::If { arms: self.keep(&arms), otherwise: Some(self.block()?) });
             }
         }
     }
@@ -41,11 +41,11 @@ impl<'s> Parser<'s> {
     /// `"for" "(" simple ";" expr ";" simple ")" block`
     fn for_statement(&mut self) -> Parsed<StmtKind<'s>> {
         self.expect(Kind::OpenParen, "`(`")?;
-        let start = Box::new(self.simple()?);
+        let start = self.arena.alloc(self.simple()?);
         self.expect(Kind::Semicolon, "`;`")?;
         let condition = self.expression()?;
         self.expect(Kind::Semicolon, "`;`")?;
-        let step = Box::new(self.simple()?);
+        let step = self.arena.alloc(self.simple()?);
         self.expect(Kind::CloseParen, "`)`")?;
         Ok(StmtKind::For { start, condition, step, body: self.block()? })
     }
@@ -85,7 +85,7 @@ impl<'s> Parser<'s> {
     /// `"var" name ":" type [ "=" expr ] | "var" name "=" expr`
     fn variable(&mut self) -> Parsed<StmtKind<'s>> {
         let name = self.name()?;
-        let ty = if self.eat(Kind::Colon) { Some(self.ty()?) } else { None };
+        let ty = if self.eat(Kind::Colon) { Some(&*self.arena.alloc(self.ty()?)) } else { None };
         let value = self.initialiser()?;
         if ty.is_none() && value.is_none() {
             return self.expected("`:` or `=`");

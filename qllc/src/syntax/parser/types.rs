@@ -24,10 +24,13 @@ impl<'s> Parser<'s> {
         let mut ty = self.suffixed_type(stop_at_count)?;
         for star in stars.into_iter().rev() {
             self.deepen()?;
-            ty = Type { kind: TypeKind::Pointer(Box::new(ty)), span: self.since(star) };
+            ty = Type { kind: TypeKind::Pointer(self.arena.alloc(ty)), span: self.since(star) };
         }
         if tags != Tags::default() {
-            ty = Type { kind: TypeKind::Tagged(tags, Box::new(ty)), span: self.since(start) };
+            ty = Type {
+                kind: TypeKind::Tagged(tags, self.arena.alloc(ty)),
+                span: self.since(start),
+            };
         }
         Ok(ty)
     }
@@ -39,18 +42,18 @@ impl<'s> Parser<'s> {
             let kind = match (self.peek(), self.peek_ahead(1)) {
                 (Kind::Dot, _) => {
                     self.advance();
-                    TypeKind::Member(Box::new(ty), self.name()?)
+                    TypeKind::Member(self.arena.alloc(ty), self.name()?)
                 }
                 (Kind::OpenBracket, Kind::CloseBracket) => {
                     self.at += 2;
                     stop_at_count = false;
-                    TypeKind::Slice(Box::new(ty))
+                    TypeKind::Slice(self.arena.alloc(ty))
                 }
                 (Kind::OpenBracket, _) if !stop_at_count => {
                     self.advance();
                     let length = self.length()?;
                     self.expect(Kind::CloseBracket, "`]`")?;
-                    TypeKind::Array(Box::new(ty), length)
+                    TypeKind::Array(self.arena.alloc(ty), length)
                 }
                 _ => return Ok(ty),
             };
@@ -71,7 +74,7 @@ impl<'s> Parser<'s> {
             }
             Kind::Name | Kind::Global => {
                 let path = self.path()?;
-                return Ok(self.with_type_arguments(TypeKind::Named(path, Vec::new())));
+                return Ok(self.with_type_arguments(TypeKind::Named(path, &[])));
             }
             Kind::OpenParen if self.peek_past_parentheses() == Kind::FatArrow => {
                 return self.function_type();
@@ -100,7 +103,7 @@ impl<'s> Parser<'s> {
     }
 
     /// `targs = "<" types ">"`
-    pub(super) fn type_arguments(&mut self) -> Parsed<Vec<Type<'s>>> {
+    pub(super) fn type_arguments(&mut self) -> Parsed<&'s [Type<'s>]> {
         let start = self.at;
         self.advance();
         if self.plain_angles.contains(&start) || self.peek() == Kind::Greater {
@@ -120,7 +123,7 @@ impl<'s> Parser<'s> {
         }
         self.eat(Kind::Semicolon);
         self.expect(Kind::CloseBrace, "`}`")?;
-        Ok(TypeKind::Struct(members))
+        Ok(TypeKind::Struct(self.keep(&members)))
     }
 
     /// `"(" [ types ] ")" "=>" type`
@@ -128,7 +131,7 @@ impl<'s> Parser<'s> {
         self.advance();
         let parameters = self.list(Kind::CloseParen, "`,` or `)`", Self::ty)?;
         self.expect(Kind::FatArrow, "`=>`")?;
-        Ok(TypeKind::Function(parameters, Box::new(self.ty()?)))
+        Ok(TypeKind::Function(parameters, self.arena.alloc(self.ty()?)))
     }
 
     /// `name ":" type`
