@@ -38,7 +38,7 @@ fn innermost_member(ty: &Type, offset: u32) -> Option<&Arc<str>> {
         Shape::Word => None,
         Shape::Array(element) => innermost_member(element, offset % element.words.max(1)),
         Shape::Struct(members) => {
-            let member = members.iter().rfind(|member| member.offset <= offset)?;
+            let member = members[..members.partition_point(|it| it.offset <= offset)].last()?;
             innermost_member(&member.ty, offset - member.offset).or(Some(&member.name))
         }
     }

@@ -47,7 +47,7 @@ impl<'a, 's> Checker<'a, 's> {
         let mut pending = Pending::default();
         for file in files {
             let origin = Origin { scope: ScopeId::TOP, in_library: file.in_library };
-            self.enter(&file.declarations, origin, &mut pending);
+            self.enter(file.declarations, origin, &mut pending);
         }
         for (path, scope) in pending.usings {
             if let Err(problem) = self.names.add_using(scope, path) {
@@ -225,7 +225,7 @@ impl<'a, 's> Checker<'a, 's> {
     fn define_aliases(&mut self, aliases: &[(AliasId, &ast::TypeDecl<'s>, Origin)]) {
         for &(alias, decl, origin) in aliases {
             self.body = Body::new(origin);
-            self.bind_type_parameters(&decl.type_parameters);
+            self.bind_type_parameters(decl.type_parameters);
             self.types.aliases[alias].definition = self.unvalidated_type(&decl.definition);
         }
         for &(alias, decl, _) in aliases {
@@ -277,7 +277,7 @@ impl<'a, 's> Checker<'a, 's> {
             }
             ValueDecl::Function(decl) => decl,
         };
-        self.bind_type_parameters(&decl.type_parameters);
+        self.bind_type_parameters(decl.type_parameters);
         self.check_distinct(decl.parameters.iter().map(|parameter| parameter.0));
         let parameters = decl.parameters.iter().map(|(_, written)| match self.ty(written) {
             generic if self.types.is_generic(generic) => generic,

@@ -6,14 +6,15 @@ use crate::syntax::ast::{Name, Path};
 use crate::typed::{FunctionId, GlobalId};
 use cranelift_entity::{PrimaryMap, entity_impl};
 use quinix_diagnostics::nearest;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::cell::OnceCell;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct NamespaceId(u32);
 entity_impl!(NamespaceId);
 
 /// One `namespace` block. The top level of all files is one block too.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct ScopeId(u32);
 entity_impl!(ScopeId);
 
@@ -48,6 +49,9 @@ struct Scope {
     usings: Vec<NamespaceId>,
 }
 
+/// With more `using`s than this in a block, a name is looked for only where it is declared.
+const FEW_USINGS: usize = 16;
+
 /// One of the three separate name spaces.
 pub trait Meaning: Copy + PartialEq {
     const NOUN: &'static str;
@@ -78,6 +82,9 @@ impl Meaning for Value {
 pub struct Names<'s> {
     namespaces: PrimaryMap<NamespaceId, Namespace<'s>>,
     scopes: PrimaryMap<ScopeId, Scope>,
+    usings: FxHashSet<(ScopeId, NamespaceId)>,
+    /// The namespaces that declare each name. It is first needed once all have been entered.
+    homes: OnceCell<Table<'s, Vec<NamespaceId>>>,
 }
 
 impl<'s> Names<'s> {
@@ -88,6 +95,8 @@ impl<'s> Names<'s> {
             scopes: [Scope { namespace: ROOT, parent: None, usings: Vec::new() }]
                 .into_iter()
                 .collect(),
+            usings: FxHashSet::default(),
+            homes: OnceCell::new(),
         }
     }
 
@@ -116,9 +125,11 @@ impl<'s> Names<'s> {
     pub fn add_using(&mut self, scope: ScopeId, path: &Path<'s>) -> Result<(), Problem> {
         let used = self
             .enclosing(scope, path)
-            .find_map(|block| self.descend(block.namespace, &path.segments))
+            .find_map(|block| self.descend(self.scopes[block].namespace, path.segments))
             .ok_or_else(|| self.unknown::<NamespaceId>(scope, path, &[]))?;
-        self.scopes[scope].usings.push(used);
+        if self.usings.insert((scope, used)) {
+            self.scopes[scope].usings.push(used);
+        }
         Ok(())
     }
 
@@ -130,12 +141,12 @@ impl<'s> Names<'s> {
         locals: impl FnOnce() -> Vec<&'s str>,
     ) -> Result<T, Problem> {
         for block in self.enclosing(scope, path) {
-            if let Some(found) = self.find(block.namespace, &path.segments) {
+            if let Some(found) = self.find(self.scopes[block].namespace, path.segments) {
                 return Ok(found);
             }
-            let usings = block.usings.iter().filter(|_| !path.rooted);
+            let usings = self.usings_for(block, path).filter(|_| !path.rooted);
             let mut hits =
-                usings.filter_map(|&used| Some((used, self.find::<T>(used, &path.segments)?)));
+                usings.filter_map(|used| Some((used, self.find::<T>(used, path.segments)?)));
             let Some((first, found)) = hits.next() else { continue };
             return match hits.find(|hit| hit.1 != found) {
                 None => Ok(found),
@@ -157,10 +168,31 @@ impl<'s> Names<'s> {
     }
 
     /// The blocks in which `path` is looked for, innermost first.
-    fn enclosing(&self, scope: ScopeId, path: &Path) -> impl Iterator<Item = &Scope> {
-        let innermost = &self.scopes[if path.rooted { ScopeId::TOP } else { scope }];
-        std::iter::successors(Some(innermost), |block| {
-            block.parent.map(|parent| &self.scopes[parent])
+    fn enclosing(&self, scope: ScopeId, path: &Path) -> impl Iterator<Item = ScopeId> {
+        let innermost = if path.rooted { ScopeId::TOP } else { scope };
+        std::iter::successors(Some(innermost), |&block| self.scopes[block].parent)
+    }
+
+    /// The namespaces that `block` uses, less some that cannot hold `path`.
+    fn usings_for(&self, block: ScopeId, path: &Path) -> impl Iterator<Item = NamespaceId> {
+        let mut candidates = &self.scopes[block].usings[..];
+        if candidates.len() > FEW_USINGS {
+            let homes = path.segments.first().and_then(|name| self.homes().get(name.text));
+            candidates =
+                std::cmp::min_by_key(candidates, homes.map_or(&[], Vec::as_slice), |it| it.len());
+        }
+        candidates.iter().copied().filter(move |&used| self.usings.contains(&(block, used)))
+    }
+
+    fn homes(&self) -> &Table<'s, Vec<NamespaceId>> {
+        self.homes.get_or_init(|| {
+            let mut homes: Table<Vec<NamespaceId>> = Table::default();
+            for (id, it) in &self.namespaces {
+                for name in it.children.keys().chain(it.types.keys()).chain(it.values.keys()) {
+                    homes.entry(name).or_default().push(id);
+                }
+            }
+            homes
         })
     }
 
@@ -186,7 +218,7 @@ impl<'s> Names<'s> {
         locals: &[&'s str],
     ) -> Option<String> {
         let (last, leading) = path.segments.split_last()?;
-        let blocks = self.enclosing(scope, path);
+        let blocks = self.enclosing(scope, path).map(|block| &self.scopes[block]);
         let mut places: Vec<&Namespace> = blocks
             .flat_map(|block| std::iter::once(&block.namespace).chain(&block.usings))
             .map(|&namespace| &self.namespaces[namespace])

@@ -87,6 +87,8 @@ pub struct Alias {
     pub definition: TypeId,
 }
 
+const FEW_MEMBERS: usize = 16;
+
 struct Entry<'s> {
     ty: Type<'s>,
     is_generic: bool,
@@ -97,6 +99,8 @@ struct Entry<'s> {
 pub struct Types<'s> {
     entries: PrimaryMap<TypeId, Entry<'s>>,
     ids: FxHashMap<Type<'s>, TypeId>,
+    /// For the structs that have more than a few members.
+    member_positions: FxHashMap<TypeId, FxHashMap<&'s str, usize>>,
     pub aliases: PrimaryMap<AliasId, Alias>,
 }
 
@@ -121,6 +125,7 @@ impl<'s> Types<'s> {
         let mut types = Self {
             entries: PrimaryMap::new(),
             ids: FxHashMap::default(),
+            member_positions: FxHashMap::default(),
             aliases: PrimaryMap::new(),
         };
         for ty in [
@@ -274,7 +279,13 @@ impl<'s> Types<'s> {
     /// The position and type of a struct's member.
     pub fn member(&mut self, ty: TypeId, name: &str) -> Option<(usize, TypeId)> {
         let Type::Struct(members) = self.kind(ty) else { return None };
-        let index = members.iter().position(|member| member.0 == name)?;
+        let index = if members.len() <= FEW_MEMBERS {
+            members.iter().position(|member| member.0 == name)?
+        } else {
+            let index =
+                || members.iter().map(|member| member.0).zip(0..members.len()).rev().collect();
+            *self.member_positions.entry(ty).or_insert_with(index).get(name)?
+        };
         Some((index, members[index].1))
     }
 

@@ -16,6 +16,8 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 /// The uses of constants are numbered in the order in which they are met.
 type Use = u32;
 const NEVER: Use = Use::MAX;
+/// A constant with more uses on other paths is taken to be wanted soon.
+const MOST_USES_SKIPPED: usize = 16;
 
 #[derive(Clone, Copy)]
 struct Entry {
@@ -161,14 +163,14 @@ impl Loader<'_> {
         index
     }
 
-    fn least_wanted(&mut self, busy: Option<usize>) -> usize {
+    fn least_wanted(&self, busy: Option<usize>) -> usize {
         let (mut least, mut furthest) = (0, 0);
-        for (index, entry) in self.cache[..self.size].iter_mut().enumerate() {
-            let wanted_at = entry.as_mut().map_or(NEVER, |entry| {
-                while entry.wanted_at < self.now {
-                    entry.wanted_at = self.next_uses[entry.wanted_at as usize];
-                }
-                entry.wanted_at
+        for (index, entry) in self.cache[..self.size].iter().enumerate() {
+            let wanted_at = entry.map_or(NEVER, |entry| {
+                let uses = std::iter::successors(Some(entry.wanted_at), |&it| {
+                    self.next_uses.get(it as usize).copied()
+                });
+                uses.take(MOST_USES_SKIPPED).find(|&it| it >= self.now).unwrap_or(self.now)
             });
             match wanted_at {
                 _ if busy == Some(index) => {}

@@ -13,7 +13,7 @@ use quinix_asm::tables::{
     Call, Check, Function, Global, Kept, Local, Place, Routine, Row, Tables, Text, Unwind,
 };
 use quinix_diagnostics::Span;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 use std::ops::Range;
 
 /// One routine's part of the tables. Offsets count from its start, rows name its own `places`, and
@@ -30,6 +30,7 @@ pub struct Describer<'a> {
     description: Description,
     /// Those of the steps that are still to come, the next one last.
     unwinds: Vec<Unwind>,
+    places: FxHashMap<Origin, u32>,
     calls: FxHashMap<InlinedCall, u32>,
     /// That of the last step that had one, and its place.
     current: Option<(Origin, u32)>,
@@ -74,6 +75,7 @@ impl<'a> Describer<'a> {
                 checks: Vec::new(),
             },
             unwinds: unwinds(code, step_count),
+            places: FxHashMap::with_capacity_and_hasher(room, FxBuildHasher),
             calls: FxHashMap::default(),
             current: None,
         }
@@ -109,12 +111,13 @@ impl<'a> Describer<'a> {
         self.description
     }
 
-    /// A place that comes again is listed again. Looking for it would cost more than it saves.
     fn place(&mut self, origin: Origin) -> u32 {
         let inlined_at = origin.inlined_at.map(|call| self.place_of_call(call));
         let places = &mut self.description.places;
-        places.push((self.module.origins.written(origin), inlined_at));
-        places.len() as u32 - 1
+        *self.places.entry(origin).or_insert_with(|| {
+            places.push((self.module.origins.written(origin), inlined_at));
+            places.len() as u32 - 1
+        })
     }
 
     fn place_of_call(&mut self, call: InlinedCall) -> u32 {

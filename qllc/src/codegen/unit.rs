@@ -69,10 +69,9 @@ fn requirements(
         (function.body.is_none() && !called.contains(&id))
             .then(|| (labels.routine(id), function.span))
     });
-    let globals = module.program.globals.iter().filter_map(|(id, global)| {
-        (global.initial.is_none() && !named.contains_key(id))
-            .then(|| (labels.data(*id, 0), Some(global.span)))
-    });
+    let globals = (module.program.globals.iter())
+        .filter(|(id, global)| global.initial.is_none() && !named.contains_key(id))
+        .map(|(&id, global)| (labels.data(id, 0), Some(global.span)));
     let needed = functions.chain(globals).enumerate();
     needed
         .map(|(index, (label, span))| Datum {

@@ -39,7 +39,9 @@ pub fn strength(function: &mut Function, nest: &mut Nest, _: &Context) -> bool {
     let plans = plan_loops(function, nest, |function, shape, progress, setup, prover| {
         let passes = certain_passes(shape, progress, setup, prover);
         let needed = needed_values(function, shape, progress, &used_after, passes.is_some());
-        let plan = plan(&needed, progress, passes, setup);
+        let test =
+            function.blocks[shape.latch].exit.own_operands().first().and_then(|it| it.value());
+        let plan = plan(&needed, test, progress, passes, setup);
         let is_worth_it = plan.members.len() <= MOST_MEMBERS
             && !shape.has_calls(function)
             && cost_after(&plan, nest, shape, &used_after)
@@ -106,7 +108,14 @@ fn needed_values(
         .collect()
 }
 
-fn plan(needed: &[Value], progress: &Progress, passes: Option<Operand>, setup: &mut Setup) -> Plan {
+/// `test` is what the loop's end branches on.
+fn plan(
+    needed: &[Value],
+    test: Option<Value>,
+    progress: &Progress,
+    passes: Option<Operand>,
+    setup: &mut Setup,
+) -> Plan {
     let mut plan = Plan::default();
     let add_group = |plan: &mut Plan, setup: &mut Setup, start, stride| {
         plan.groups.push(Group {
@@ -135,7 +144,9 @@ fn plan(needed: &[Value], progress: &Progress, passes: Option<Operand>, setup: &
     for (&value, stride) in needed.iter().zip(strides) {
         let first = progress.first(progress.affines[&value], setup);
         if !plan.groups.iter().any(|group| group.stride == stride) {
-            add_group(&mut plan, setup, first, stride);
+            // What the end tests is best the variable's next value, or both would need a register.
+            let start = if test == Some(value) { setup.compute(Sub, first, stride) } else { first };
+            add_group(&mut plan, setup, start, stride);
         }
         if let Some(group) = plan.groups.iter().find(|group| group.stride == stride) {
             plan.members.push((value, group.running, setup.compute(Sub, first, group.start)));

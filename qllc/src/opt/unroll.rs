@@ -39,7 +39,8 @@ fn latch_edges(function: &Function, header: Block, latch: Block) -> (Edge, Edge)
 
 pub fn partly(function: &mut Function, nest: &mut Nest, _: &Context) -> bool {
     let plans = plan_loops(function, nest, |function, shape, progress, setup, prover| {
-        let is_small = shape.size(function) <= LARGEST_PARTLY_UNROLLED && shape.blocks.len() == 1;
+        let is_small = shape.size(function) <= LARGEST_PARTLY_UNROLLED
+            && nest.exits(function, shape).len() == 1;
         if !is_small || shape.has_calls(function) {
             return None;
         }

@@ -38,19 +38,17 @@ pub fn parse_used<'s>(
     library: &[FileId],
     files: &[FileId],
 ) -> Option<Vec<&'s [Decl<'s>]>> {
-    let tokens_of = |&file: &FileId| Tokens::of(file, sources.text(file)).ok();
     let (mut mentions, mut own) = (Mentions::default(), Vec::new());
-    for file in files {
-        let tokens = tokens_of(file)?;
+    for &file in files {
+        let tokens = Tokens::of(file, sources.text(file)).ok()?;
         mentions.add_file(&tokens);
         own.push(parser::parse(tokens, arena).ok()?);
     }
     if own.iter().copied().flatten().any(Decl::leaves_function_to_assembly) {
         mentions.add_hooks();
     }
-    let mut library: Vec<Tokens> = library.iter().map(tokens_of).collect::<Option<_>>()?;
-    library::prune(&mut library, mentions);
-    library
+    let library: Vec<_> = library.iter().map(|&file| (file, sources.text(file))).collect();
+    library::used(&library, mentions)?
         .into_iter()
         .map(|tokens| parser::parse(tokens, arena).ok())
         .chain(own.into_iter().map(Some))
