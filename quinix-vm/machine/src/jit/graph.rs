@@ -1,6 +1,8 @@
 //! The shape of a plan: the order of its blocks, its loops, and the unrolling of small ones.
 
 use super::plan::{Block, BlockId, End};
+use quinix_asm::Reg;
+use std::cmp::Reverse;
 
 /// A small loop is copied until it is about this many cycles long, or this many times.
 const UNROLLED_CYCLES: i32 = 48;
@@ -63,7 +65,8 @@ pub fn loop_at(head: BlockId, predecessors: &[Vec<BlockId>]) -> Vec<BlockId> {
 }
 
 /// Where to start so that loops nest as they did in the source: the root is often deep inside.
-/// Takes the least travelled target of a backward jump from which the root can be reached.
+/// Of the targets of backward jumps from which the root can be reached, takes the one with the
+/// shallowest stack, and then the least travelled.
 fn outermost_head(blocks: &[Block]) -> BlockId {
     let mut counts = vec![0; blocks.len()];
     for edge in blocks.iter().flat_map(|block| block.end.edges()) {
@@ -77,7 +80,8 @@ fn outermost_head(blocks: &[Block]) -> BlockId {
         .flat_map(|block| block.end.edges().filter(|edge| edge.address <= block.start));
     let heads =
         backward.filter_map(|edge| edge.to).filter(|to| reaching_root.binary_search(to).is_ok());
-    heads.min_by_key(|&head| (travel(head), head)).unwrap_or(0)
+    let stack_pointer = |id: BlockId| blocks[id].sample.as_ref()?.steady(Reg::SP.0.into());
+    heads.min_by_key(|&head| (Reverse(stack_pointer(head)), travel(head), head)).unwrap_or(0)
 }
 
 /// Sorts the blocks into reverse postorder, and makes an entry of the first and of each loop's head.

@@ -38,12 +38,10 @@ use baseline::Baseline;
 use cache::Cache;
 use ledger::Ledger;
 use native::{Frame, Left};
-use optimiser::{Context, Optimiser};
+use optimiser::{Burst, Context, Optimiser};
 use policy::Policy;
 use quinix_asm::Reg;
 
-/// The heat of a jump out of baseline code, which costs more than one in the interpreter.
-const MISS_HEAT: u32 = 4;
 /// The heat of a surprise in a region, and as how many stays it counts.
 const SURPRISE_HEAT: u32 = 8;
 /// The arrivals after an exit that are taken to be just the way back in.
@@ -58,9 +56,8 @@ pub struct Jit {
     optimiser: Optimiser,
     /// The instruction that the interpreter has to run next, rather than look for an entry.
     resume: Option<u32>,
-    /// How many more cycles are to be profiled rather than run in baseline code.
-    to_profile: u64,
-    is_in_burst: bool,
+    /// Why the interpreter is profiling rather than letting baseline code run, and for how many more cycles.
+    study: Option<(Study, u64)>,
     /// A door of a region that has had a surprise, and may be due to be compiled again.
     surprised: Option<u32>,
     /// Whether baseline code last ran out of budget, rather than into new code.
@@ -68,15 +65,32 @@ pub struct Jit {
     units_made: u64,
 }
 
+#[derive(Clone, Copy)]
+enum Study {
+    /// Of what compiled code did not expect. It ends early at a region's door.
+    Lesson,
+    Burst(Burst),
+}
+
 /// What the dispatcher does next.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Next {
-    /// Looks for compiled code at `ip`. If there is none, the address gets this much heat.
-    Enter(u32),
+    /// Looks for compiled code at `ip`.
+    Enter(Arrival),
     /// Interprets, until it comes to where that is worth doing.
     Interpret,
     /// Interprets the last few cycles before the deadline.
     Finish,
+}
+
+/// How control has come to an address. The number is the heat that this adds.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Arrival {
+    /// The interpreter has counted it already.
+    Counted = 0,
+    Plain = 1,
+    /// From baseline code, which found no entry, or one of a loop whose constants differ.
+    Miss = 4,
 }
 
 impl Jit {
@@ -90,8 +104,7 @@ impl Jit {
             ledger: Ledger::new(policy.is_eager, has_baseline),
             optimiser: Optimiser::new(policy),
             resume: None,
-            to_profile: 0,
-            is_in_burst: false,
+            study: None,
             surprised: None,
             is_settled: false,
             units_made: 0,
@@ -104,25 +117,23 @@ impl Jit {
         if self.cache.collect_sweep(bus) {
             self.ledger.start_afresh();
         }
-        self.optimiser.collect(Context {
-            cpu,
-            bus,
-            cache: &mut self.cache,
-            ledger: &mut self.ledger,
-        });
+        if self.optimiser.is_busy() {
+            let (optimiser, mut context) = self.optimiser(cpu, bus);
+            optimiser.collect(&mut context);
+        }
         let is_resting = self.ledger.is_resting(bus.cycles);
         let mut next = match self.resume.take() {
             _ if is_resting => Next::Finish,
             Some(ip) if ip == cpu.ip => Next::Interpret,
-            _ => Next::Enter(1),
+            _ => Next::Enter(Arrival::Plain),
         };
         let pause = loop {
             next = match next {
                 Next::Finish => break step::run(cpu, bus, deadline, &mut ()),
                 Next::Enter(_) if bus.cycles >= deadline => return Pause::Deadline,
-                Next::Enter(heat) => self.enter(cpu, bus, heat, horizon),
+                Next::Enter(arrival) => self.enter(cpu, bus, arrival, horizon),
                 Next::Interpret => match self.interpret(cpu, bus, deadline) {
-                    Pause::Arrived => Next::Enter(0),
+                    Pause::Arrived => Next::Enter(Arrival::Counted),
                     Pause::Deadline if bus.cycles < deadline => Next::Interpret,
                     pause => break pause,
                 },
@@ -132,70 +143,81 @@ impl Jit {
         pause
     }
 
+    fn optimiser<'a>(
+        &'a mut self,
+        cpu: &'a Cpu,
+        bus: &'a mut Bus,
+    ) -> (&'a mut Optimiser, Context<'a>) {
+        (
+            &mut self.optimiser,
+            Context { cpu, bus, cache: &mut self.cache, ledger: &mut self.ledger },
+        )
+    }
+
     fn is_profiling(&self) -> bool {
-        self.to_profile > 0 || !self.cache.has_baseline()
+        self.study.is_some() || !self.cache.has_baseline()
     }
 
     fn interpret(&mut self, cpu: &mut Cpu, bus: &mut Bus, deadline: u64) -> Pause {
         self.cache.select(bus, cpu.ip);
-        let start = bus.cycles;
-        if !self.is_profiling() {
-            let hot = self.may_compile_units(bus.cycles).then_some(self.policy.unit_heat);
-            let pause =
-                step::run(cpu, bus, deadline, &mut self.cache.current_mut().units.search(hot));
-            self.ledger.note_searched(bus.cycles - start);
-            return pause;
+        if self.is_profiling() {
+            return self.profile(cpu, bus, deadline);
         }
-        let has_baseline = self.cache.has_baseline();
+        let (start, hot) =
+            (bus.cycles, self.may_compile_units(bus.cycles).then_some(self.policy.unit_heat));
+        let pause = step::run(cpu, bus, deadline, &mut self.cache.current_mut().units.search(hot));
+        self.ledger.note_searched(bus.cycles - start);
+        pause
+    }
+
+    fn profile(&mut self, cpu: &mut Cpu, bus: &mut Bus, deadline: u64) -> Pause {
+        let (start, has_baseline) = (bus.cycles, self.cache.has_baseline());
         let profile = &mut self.cache.current_mut().profile;
         profile.threshold = self.optimiser.threshold().filter(|_| !has_baseline);
-        let end = if has_baseline { deadline.min(start + self.to_profile) } else { deadline };
+        profile.passes_doors = matches!(self.study, Some((Study::Burst(_), _)));
+        let end = self.study.map_or(deadline, |(_, cycles)| deadline.min(start + cycles));
         let pause = step::run(cpu, bus, end, profile);
-        self.to_profile = self.to_profile.saturating_sub(bus.cycles - start);
         // With nothing faster to run meanwhile, what is learnt during a compilation is worth its cost.
         if has_baseline || !self.optimiser.is_busy() {
             self.ledger.note_profiled(bus.cycles - start);
         }
-        if self.to_profile == 0 && std::mem::take(&mut self.is_in_burst) {
-            self.optimiser.finish_burst(&mut Context {
-                cpu,
-                bus,
-                cache: &mut self.cache,
-                ledger: &mut self.ledger,
-            });
+        self.study = self.study.map(|(study, cycles)| (study, cycles - (bus.cycles - start)));
+        if let Some((Study::Burst(burst), _)) = self.study.take_if(|(_, cycles)| *cycles == 0) {
+            let (optimiser, mut context) = self.optimiser(cpu, bus);
+            optimiser.finish_burst(burst, &mut context);
         }
         pause
     }
 
     /// Runs compiled code from `cpu.ip`, if there is some or it is time to make some.
-    fn enter(&mut self, cpu: &mut Cpu, bus: &mut Bus, heat: u32, horizon: u64) -> Next {
+    fn enter(&mut self, cpu: &mut Cpu, bus: &mut Bus, arrival: Arrival, horizon: u64) -> Next {
         let budget = horizon.saturating_sub(bus.cycles).min(self.policy.slice as u64) as i32;
         if budget < baseline::REACH && self.cache.has_baseline() {
             return Next::Finish;
         }
-        if let Some(door) = self.surprised.take() {
-            self.compile_region_if_hot(door, cpu, bus);
-        }
         self.cache.select(bus, cpu.ip);
-        let is_profiling = self.is_profiling();
-        let has_code = if is_profiling {
-            self.find_region(cpu, bus, heat)
-        } else {
-            self.find_unit(cpu, bus, heat)
-        };
-        if !has_code {
-            return Next::Interpret;
+        if let Some(door) = self.surprised.take() {
+            self.reconsider(door, cpu, bus);
         }
+        let has_code = match self.is_profiling() {
+            true => self.find_region(cpu, bus, arrival),
+            false => self.find_unit(cpu, bus, arrival),
+        };
+        if has_code { self.run_compiled(cpu, bus, budget) } else { Next::Interpret }
+    }
 
+    fn run_compiled(&mut self, cpu: &mut Cpu, bus: &mut Bus, budget: i32) -> Next {
         let frame = Frame::of(bus);
         (frame.registers, frame.ip, frame.budget) = (*cpu.named(), cpu.ip, budget);
         (frame.jumped_from, frame.all_stays) = (baseline::NO_JUMP, Default::default());
-        let left = match is_profiling {
-            true => self.cache.current().regions.run(bus),
-            false => self.cache.baseline().run(self.cache.current(), bus),
+        let is_in_baseline = !self.is_profiling();
+        let left = match is_in_baseline {
+            true => self.cache.baseline().run(self.cache.current(), bus),
+            false => self.cache.current().regions.run(bus),
         };
+        self.study = None;
         let (first_ip, stays) = (cpu.ip, Frame::of(bus).all_stays);
-        let (next, uncharged) = self.leave(left, cpu, bus);
+        let (next, uncharged) = self.leave(left, is_in_baseline, cpu, bus);
         let cycles = (budget - Frame::of(bus).budget + uncharged) as u64;
         bus.cycles += cycles;
         self.ledger.note_compiled(cycles);
@@ -207,37 +229,50 @@ impl Jit {
             if stays.count > 0 {
                 self.optimiser.review(&mut self.cache, bus);
             }
-            if !self.is_in_burst
-                && self.optimiser.wants_burst(cycles.saturating_sub(stays.cycles), &self.ledger)
-            {
-                (self.to_profile, self.is_in_burst) = (self.policy.burst, true);
-            }
+            let burst =
+                self.optimiser.next_burst(cycles.saturating_sub(stays.cycles), &self.ledger);
+            self.start(burst);
         }
         // The budget may have been only a slice of what there is to run.
         let is_sliced = next == Next::Finish && budget == self.policy.slice && cycles > 0;
-        if is_sliced { Next::Enter(0) } else { next }
+        if is_sliced { Next::Enter(Arrival::Counted) } else { next }
+    }
+
+    fn start(&mut self, burst: Option<Burst>) {
+        self.study = burst.map(|burst| (Study::Burst(burst), burst.cycles)).or(self.study);
+    }
+
+    fn start_lesson(&mut self) {
+        self.study = self.cache.has_baseline().then_some((Study::Lesson, LESSON));
+    }
+
+    /// Has the region with this door compiled again, if it has had enough surprises.
+    fn reconsider(&mut self, door: u32, cpu: &Cpu, bus: &mut Bus) {
+        if self.cache.has_baseline() {
+            let burst =
+                self.optimiser.burst_before_recompiling(door, self.cache.current(), &self.ledger);
+            self.start(burst);
+        } else {
+            self.compile_region_if_hot(door, cpu, bus);
+        }
     }
 
     fn compile_region_if_hot(&mut self, root: u32, cpu: &Cpu, bus: &mut Bus) {
+        let (optimiser, mut context) = self.optimiser(cpu, bus);
+        optimiser.compile_if_hot(root, &mut context);
         self.cache.select(bus, cpu.ip);
-        let context = &mut Context { cpu, bus, cache: &mut self.cache, ledger: &mut self.ledger };
-        self.optimiser.compile_if_hot(root, context);
     }
 
-    /// Whether there is a door at `cpu.ip`.
-    fn find_region(&mut self, cpu: &Cpu, bus: &mut Bus, heat: u32) -> bool {
-        if heat > 0 {
+    /// Whether there is a door to go through at `cpu.ip`.
+    fn find_region(&mut self, cpu: &Cpu, bus: &mut Bus, arrival: Arrival) -> bool {
+        if arrival != Arrival::Counted {
             self.cache.current_mut().profile.arrive(cpu.ip, &cpu.registers);
         }
         if !self.cache.has_baseline() {
             self.compile_region_if_hot(cpu.ip, cpu, bus);
-            self.cache.select(bus, cpu.ip);
         }
-        let is_found = self.cache.current().profile.has_entry(cpu.ip);
-        if is_found && !self.is_in_burst {
-            self.to_profile = 0;
-        }
-        is_found
+        !matches!(self.study, Some((Study::Burst(_), _)))
+            && self.cache.current().profile.has_entry(cpu.ip)
     }
 
     fn may_compile_units(&self, now: u64) -> bool {
@@ -252,16 +287,15 @@ impl Jit {
     }
 
     /// Whether baseline code is ready to run from `cpu.ip`.
-    fn find_unit(&mut self, cpu: &Cpu, bus: &mut Bus, heat: u32) -> bool {
+    fn find_unit(&mut self, cpu: &Cpu, bus: &mut Bus, arrival: Arrival) -> bool {
         let may_compile = self.may_compile_units(bus.cycles);
         let units = &mut self.cache.current_mut().units;
         if units.assumes_one() && cpu.registers[usize::from(Reg::ONE.0)] != 1 {
             units.refuse(&mut bus.memory);
             return false;
         }
-        // After a miss there may be an entry all the same: that of a loop whose constants differ.
-        if heat == MISS_HEAT || !units.has_entry(cpu.ip) {
-            if !may_compile || units.warm(cpu.ip, heat) < self.policy.unit_heat {
+        if arrival == Arrival::Miss || !units.has_entry(cpu.ip) {
+            if !may_compile || units.warm(cpu.ip, arrival as u32) < self.policy.unit_heat {
                 return false;
             }
             units.cool(cpu.ip);
@@ -283,7 +317,13 @@ impl Jit {
     }
 
     /// Brings the CPU up to date. Also gives the cycles that the budget has not been charged for.
-    fn leave(&mut self, left: Left, cpu: &mut Cpu, bus: &mut Bus) -> (Next, i32) {
+    fn leave(
+        &mut self,
+        left: Left,
+        was_in_baseline: bool,
+        cpu: &mut Cpu,
+        bus: &mut Bus,
+    ) -> (Next, i32) {
         let frame = Frame::of(bus);
         cpu.registers[..REGISTERS].copy_from_slice(&frame.registers);
         match left {
@@ -294,7 +334,8 @@ impl Jit {
                 }
                 let is_spent = frame.budget < baseline::REACH && self.cache.has_baseline();
                 self.is_settled |= is_spent;
-                (if is_spent { Next::Finish } else { Next::Enter(MISS_HEAT) }, 0)
+                let arrival = if was_in_baseline { Arrival::Miss } else { Arrival::Plain };
+                (if is_spent { Next::Finish } else { Next::Enter(arrival) }, 0)
             }
             Left::SideExit(exit) => self.leave_unit(exit, cpu, bus),
             Left::RegionExit(exit) => self.leave_region(exit, cpu, bus),
@@ -313,7 +354,7 @@ impl Jit {
                 units.distrust(ip);
             }
             units.note_bad_access(number, self.policy.bad_accesses, &mut bus.memory);
-            self.to_profile = self.to_profile.max(LESSON);
+            self.start_lesson();
         }
         (if reason == Reason::Budget { Next::Finish } else { Next::Interpret }, uncharged)
     }
@@ -348,7 +389,9 @@ impl Jit {
         place.heat = place.heat.saturating_add(SURPRISE_HEAT);
         profile.grace = if self.policy.is_eager { 0 } else { GRACE };
         frame.stays_in(region.number).count += u64::from(SURPRISE_HEAT);
-        (self.surprised, self.to_profile) = (Some(door), self.to_profile.max(LESSON));
-        (Next::Interpret, exit.uncharged)
+        let uncharged = exit.uncharged;
+        self.surprised = Some(door);
+        self.start_lesson();
+        (Next::Interpret, uncharged)
     }
 }

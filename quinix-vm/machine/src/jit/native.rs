@@ -177,6 +177,7 @@ impl Code {
         compiled.buffer.relocs().is_empty().then_some(())?;
         let mut pages = MmapMut::map_anon(compiled.code_buffer().len()).ok()?;
         pages.copy_from_slice(compiled.code_buffer());
+
         // On AArch64, instructions are fetched through a cache that does not see stores, and another
         // thread than this one will run them.
         // SAFETY: the range is that of the mapping.

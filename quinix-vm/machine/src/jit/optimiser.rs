@@ -10,6 +10,7 @@ use super::ledger::Ledger;
 use super::native::Frame;
 use super::policy::Policy;
 use super::region::Region;
+use super::space::Space;
 use crate::Bus;
 use crate::page_table::Page;
 use crate::step::Cpu;
@@ -20,6 +21,8 @@ use std::thread::JoinHandle;
 const SMALLEST_REGION: usize = 16;
 /// The interval between bursts doubles up to this many times.
 const MAX_DOUBLINGS: u32 = 6;
+/// How many times as long a burst is before a region is compiled again.
+const LONG_BURST: u64 = 6;
 /// How many places are tried after a burst.
 const CANDIDATES: usize = 4;
 /// A region is judged after this many stays.
@@ -33,6 +36,13 @@ pub struct Optimiser {
     since_burst: u64,
     /// The bursts since a region was last added.
     bursts: u32,
+}
+
+#[derive(Clone, Copy)]
+pub struct Burst {
+    pub cycles: u64,
+    /// Where to compile from afterwards, if that is settled.
+    root: Option<u32>,
 }
 
 /// A compilation on another thread.
@@ -65,8 +75,7 @@ impl Optimiser {
     }
 
     /// Installs the region that the other thread has finished, if it has.
-    #[inline]
-    pub fn collect(&mut self, context: Context) {
+    pub fn collect(&mut self, context: &mut Context) {
         if let Some(job) = self.job.take_if(|job| job.thread.is_finished())
             && let Ok(Some(region)) = job.thread.join()
             && job.generation == context.cache.generation
@@ -79,8 +88,8 @@ impl Optimiser {
         }
     }
 
-    /// Counts cycles of baseline code, and says whether it is time for a burst.
-    pub fn wants_burst(&mut self, cycles: u64, ledger: &Ledger) -> bool {
+    /// Counts cycles of baseline code, and gives a burst if it is time for one.
+    pub fn next_burst(&mut self, cycles: u64, ledger: &Ledger) -> Option<Burst> {
         self.since_burst += cycles;
         let is_due = self.since_burst
             >= self.policy.burst_interval << self.bursts.min(MAX_DOUBLINGS)
@@ -89,14 +98,30 @@ impl Optimiser {
         if is_due {
             (self.since_burst, self.bursts) = (0, self.bursts + 1);
         }
-        is_due
+        is_due.then_some(Burst { cycles: self.policy.burst, root: None })
     }
 
-    /// Compiles the hottest place that is worth it. The cache may then have no current space.
-    pub fn finish_burst(&mut self, context: &mut Context) {
-        let profile = &mut context.cache.current_mut().profile;
-        let hottest = profile.hottest(self.policy.region_heat, CANDIDATES);
-        if !hottest.into_iter().any(|root| self.compile_if_hot(root, context)) {
+    /// A region that keeps being surprised was made from too short a profile. A longer one saves
+    /// finding the rest of the program's paths a compilation at a time.
+    pub fn burst_before_recompiling(
+        &self,
+        door: u32,
+        space: &Space,
+        ledger: &Ledger,
+    ) -> Option<Burst> {
+        let (place, threshold) = (space.profile.places.get(&door)?, self.threshold()?);
+        let cycles = if space.profile.is_divided { 1 } else { LONG_BURST } * self.policy.burst;
+        (place.is_hot(threshold) && ledger.can_profile(cycles))
+            .then_some(Burst { cycles, root: Some(door) })
+    }
+
+    /// Compiles its root, or else the hottest place that is worth it. The cache may then have no
+    /// current space.
+    pub fn finish_burst(&mut self, burst: Burst, context: &mut Context) {
+        let hottest =
+            || context.cache.current().profile.hottest(self.policy.region_heat, CANDIDATES);
+        let candidates = burst.root.map_or_else(hottest, |root| vec![root]);
+        if !candidates.into_iter().any(|root| self.compile_if_hot(root, context)) {
             // What was hot long ago is no guide.
             for place in context.cache.current_mut().profile.places.values_mut() {
                 place.heat /= 2;
@@ -131,6 +156,7 @@ impl Optimiser {
         let (plan, source) = (found.plan, found.source);
         self.next_number = self.next_number.wrapping_add(1);
         ledger.note_plan(source.instructions.len());
+
         let space = cache.current_mut();
         space.profile.is_divided |= source.is_part;
         let is_worth_it = match has_baseline {

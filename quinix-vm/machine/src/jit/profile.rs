@@ -24,6 +24,8 @@ pub struct Profile {
     pub is_divided: bool,
     /// A quick test of where `places` may have an entry, by the low bits of the address.
     entry_filter: Vec<bool>,
+    /// Whether the interpreter is to carry on where there is an entry.
+    pub passes_doors: bool,
     /// How many more arrivals add no heat, as they are just the way back to compiled code.
     pub grace: u32,
     /// The heat at which a place is to be compiled; `None` while the compiler is busy.
@@ -135,15 +137,15 @@ impl Profile {
     #[inline]
     pub fn arrive(&mut self, address: u32, registers: &[u32]) -> bool {
         let place = self.places.entry(address).or_default();
-        if place.entry.is_some() {
+        if place.entry.is_some() && !self.passes_doors {
             return true;
         }
         place.visits = place.visits.wrapping_add(1);
         if place.visits < 4 || place.visits.is_multiple_of(SAMPLE_INTERVAL) {
             place.take_sample(registers);
         }
-        if self.grace > 0 {
-            self.grace -= 1;
+        if self.grace > 0 || place.entry.is_some() {
+            self.grace = self.grace.saturating_sub(1);
             return false;
         }
         place.heat = place.heat.saturating_add(1);
@@ -218,7 +220,7 @@ impl Observer for Profile {
     /// The head of a loop need not be the target of any jump in it.
     #[inline(always)]
     fn stops_at(&self, ip: u32) -> bool {
-        self.has_entry(ip)
+        !self.passes_doors && self.has_entry(ip)
     }
 
     #[inline(never)]

@@ -72,6 +72,7 @@ impl Space {
     /// Its doors take over from those of older regions. `gate` is the baseline tier's way to them.
     pub fn add_region(&mut self, region: Region, gate: Option<usize>, memory: &mut Memory) {
         self.profile.is_divided |= region.source.is_part;
+
         for &address in &region.source.instructions {
             self.profile.owners.insert(address, region.number);
             if let Some(place) = self.profile.places.get_mut(&address) {

@@ -244,6 +244,8 @@ const IDIOMS: &[&str] = &[
     "add X X r62, and r60 X r62, jz r60 r58",
     "constant r61 7, and r60 X r61, add r60 r60 r62, rjmp r60, nop, nop, add Y Y X, nop, nop, not Y Y, nop",
     "constant r61 2, rjz X r61, add Y Y r62",
+    "load r61 P, lt r60 X r61, sub r60 r59 r60, add r60 P r60, load X r60",
+    "load r61 P, slt r60 r61 X, add r60 r60 P, add r60 r60 r62, load Y r60, not X X",
     // Copies and sums, which the baseline tier puts off.
     "mov r60 X, mov X Y, mov Y r60",
     "mov Y X, add X X r59, add r60 X r62, sub X X r62",

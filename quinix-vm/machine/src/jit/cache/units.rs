@@ -93,6 +93,7 @@ impl Cache {
         self.prepare(cpu, bus);
         let space = self.current();
         let window = space.map.code.find(cpu.ip)?;
+
         let (physical, Range { start, end }) = (window.translate(cpu.ip)?, window.physical_range());
         let end = if physical < bus.image_end { end.min(bus.image_end) } else { end };
         let copied =
@@ -138,6 +139,7 @@ impl Cache {
             bus.memory.slice(words.start, words.len() as u64) == Some(copy)
         };
         let marked = self.marked(bus);
+
         batch.units.retain(|unit| {
             unit.words.iter().all(is_unchanged)
                 && !unit.stores.iter().any(|words| overlaps(&marked, words))

@@ -78,9 +78,36 @@ impl<'a> Translator<'a> {
         touched: Touched,
         is_float: bool,
     ) {
-        let pointer = self.pointer(Request { ip, address, touched, is_store: false });
-        let value = self.at.ins().load(if is_float { F32 } else { I32 }, TRUSTED, pointer, 0);
+        let request = Request { ip, address, touched, is_store: false };
+        let value = (!is_float).then(|| self.load_either(request)).flatten().unwrap_or_else(|| {
+            let pointer = self.pointer(request);
+            self.at.ins().load(if is_float { F32 } else { I32 }, TRUSTED, pointer, 0)
+        });
         self.state.assign(d, Content::of(value));
+    }
+
+    /// Where a comparison chooses between two neighbouring words, as in `less ? node->left :
+    /// node->right`, loads both and picks one, so that the loads need not wait for the comparison.
+    fn load_either(&mut self, request: Request) -> Option<Value> {
+        let (register, address) =
+            (request.address.register()?, self.state.content(request.address));
+        let Content::Held { value, offset } = address else { return None };
+        let [a, b] = self.operands_of(value, Opcode::Iadd)?;
+        let choice = |base, term| Some((base, self.choice_behind(term)?));
+        let (base, (flag, numbers)) = choice(a, b).or_else(|| choice(b, a))?;
+        let shortcuts = numbers.map(|number| {
+            self.state.registers[register] =
+                Content::Held { value: base, offset: offset.wrapping_add(number) };
+            self.shortcut(request)
+        });
+        self.state.registers[register] = address;
+        let [Some(if_clear), Some(if_set)] = shortcuts else { return None };
+        let [if_clear, if_set] = [if_clear, if_set].map(|shortcut| {
+            let pointer = self.take_shortcut(shortcut, request);
+            self.at.ins().load(I32, TRUSTED, pointer, 0)
+        });
+        let is_set = self.test(flag, false);
+        Some(self.at.ins().select(is_set, if_set, if_clear))
     }
 
     pub(super) fn store(&mut self, ip: u32, address: Operand, value: Operand, touched: Touched) {

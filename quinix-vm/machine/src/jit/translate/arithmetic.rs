@@ -262,6 +262,17 @@ impl Translator<'_> {
         by_testing.chain(by_making).min().unwrap_or(u32::MAX)
     }
 
+    /// If `value` is the result of a comparison, or a number less that: the result, and what `value`
+    /// is when that is 0 and when it is 1.
+    pub(super) fn choice_behind(&self, value: Value) -> Option<(Value, [u32; 2])> {
+        if self.comparison_behind(value).is_some() {
+            return Some((value, [0, 1]));
+        }
+        let [number, flag] = self.operands_of(value, ir::Opcode::Isub)?;
+        let number = self.constant(number).filter(|_| self.comparison_behind(flag).is_some())?;
+        Some((flag, [number, number.wrapping_sub(1)]))
+    }
+
     fn definition(&self, value: Value) -> Option<InstructionData> {
         let dfg = &self.at.func.dfg;
         dfg.value_def(value).inst().map(|inst| dfg.insts[inst])

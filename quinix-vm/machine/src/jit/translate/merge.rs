@@ -335,19 +335,22 @@ impl Translator<'_> {
     /// Ends a path from outside, on which all registers are in the frame, at an entry's head.
     pub(super) fn admit(&mut self, id: BlockId) {
         // One test for all that the head assumes, since exits take long to compile.
-        let mut differences = Vec::new();
-        for (register, number) in self.constants[id].clone() {
-            let actual = self.value(Operand::Register(register), I32);
-            differences.push(self.at.ins().iadd_imm_u(actual, i64::from(number.wrapping_neg())));
+        let mut differences = None;
+        let constants =
+            self.constants[id].iter().map(|&(register, number)| (register, None, number));
+        let links =
+            self.head(id).links.iter().map(|link| (link.follower, Some(link.leader), link.offset));
+        for (register, leader, number) in constants.chain(links).collect::<Vec<_>>() {
+            let mut value = self.value(Operand::Register(register), I32);
+            if let Some(leader) = leader {
+                let leader = self.value(Operand::Register(leader), I32);
+                value = self.at.ins().isub(value, leader);
+            }
+            let difference = self.at.ins().iadd_imm_u(value, i64::from(number.wrapping_neg()));
+            differences =
+                Some(differences.map_or(difference, |all| self.at.ins().bor(all, difference)));
         }
-        for Link { follower, leader, offset } in self.head(id).links.clone() {
-            let [follower, leader] =
-                [follower, leader].map(|register| self.value(Operand::Register(register), I32));
-            let distance = self.at.ins().isub(follower, leader);
-            differences.push(self.at.ins().iadd_imm_u(distance, i64::from(offset.wrapping_neg())));
-        }
-        if let Some(any) = differences.into_iter().reduce(|all, next| self.at.ins().bor(all, next))
-        {
+        if let Some(any) = differences {
             self.exit_if(any, self.plan.blocks[id].start, Reason::Refused);
         }
         self.state = State { is_cold: true, ..State::new(self.state.budget) };
