@@ -3,6 +3,8 @@
 
 cycles   the cycles of the original compiler's images over those of ours; exact
 native   our time over that of each program's C twin under `gcc -O2`, and under QEMU if installed
+large    the same for the four programs that large.py writes, whose time is spread over hundreds of functions
+build    the time to compile those four, over that of `gcc -O0` on their twins
 compile  how fast `-O2` compiles, and how its time and memory grow with the source
 quartz   our time over that of each program's twin on Lua 5.4
 twins    the time of Quorlin and Prometeu programs over that of their Quartz twins; the bootstrap; start-up
@@ -18,10 +20,11 @@ import re
 import shutil
 import statistics
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from chart import Series, bar_chart
@@ -70,11 +73,18 @@ class Bench:
             raise SystemExit(f"expected {expected}, got {report}")
         return report
 
-    def twin(self, name: str, rounds: int, *compiler: str) -> Path:
-        binary = self.scratch / f"{name}-{compiler[0]}"
+    def twin(self, source: Path, rounds: int, *compiler: str) -> Path:
+        binary = self.scratch / f"{source.stem}-{compiler[0]}"
         flags = ["-O2", "-ffp-contract=off", f"-DROUNDS={rounds}"]
-        subprocess.run([*compiler, *flags, PROGRAMS / f"{name}.c", "-o", binary], check=True)
+        subprocess.run([*compiler, *flags, source, "-o", binary], check=True)
         return binary
+
+    def large_programs(self) -> dict[Path, int]:
+        """Each with its usual number of rounds."""
+        folder = self.scratch / "large"
+        subprocess.run([sys.executable, HERE / "large.py", folder], check=True)
+        facts = json.loads((folder / "reference.json").read_text())
+        return {folder / f"{name}.qll": row["rounds"] for name, row in facts.items()}
 
 
 def cost_of(command: Command) -> Cost:
@@ -110,22 +120,49 @@ def cycles(bench: Bench) -> list[Series]:
 
 
 def native(bench: Bench) -> list[Series]:
+    return against_twins(bench, {PROGRAMS / f"{name}.qll": facts.rounds for name, facts in recorded().items()}, False)
+
+
+def large(bench: Bench) -> list[Series]:
+    against_twins(bench, bench.large_programs(), True)
+    return []
+
+
+def against_twins(bench: Bench, programs: dict[Path, int], is_prebuilt: bool) -> list[Series]:
     has_qemu = shutil.which("qemu-riscv64") and shutil.which(RISCV_GCC)
     series = [Series("time, ours / gcc -O2", {})] + ([Series("time, ours / QEMU", {})] if has_qemu else [])
-    for name, facts in recorded().items():
-        trial = 100 * facts.rounds
-        rounds = round(trial * TWIN_SECONDS / cost_of([bench.twin(name, trial, "gcc")]).seconds)
-        rivals: list[Command] = [[bench.twin(name, rounds, "gcc")]]
+    most_kilobytes = 0
+    for source, usual_rounds in programs.items():
+        twin, trial = source.with_suffix(".c"), 100 * usual_rounds
+        rounds = round(trial * TWIN_SECONDS / cost_of([bench.twin(twin, trial, "gcc")]).seconds)
+        rivals: list[Command] = [[bench.twin(twin, rounds, "gcc")]]
         if has_qemu:
-            rivals.append(["qemu-riscv64", bench.twin(name, rounds, RISCV_GCC, "-static")])
-        program = bench.scratch / f"{name}.qll"
-        source = (PROGRAMS / program.name).read_text()
-        program.write_text(re.sub(r"(?<=ROUNDS: byte = )\d+", str(rounds), source))
+            rivals.append(["qemu-riscv64", bench.twin(twin, rounds, RISCV_GCC, "-static")])
+        program = bench.scratch / source.name
+        program.write_text(re.sub(r"(?<=ROUNDS: byte = )\d+", str(rounds), source.read_text()))
+        if is_prebuilt:
+            subprocess.run([bench.quinix, "build", program, "-o", program.with_suffix(".qbin")], check=True)
+            program = program.with_suffix(".qbin")
         ours, *theirs = bench.race([bench.run_command(program), *rivals])
         bench.report(int(subprocess.check_output(rivals[0])))
+        most_kilobytes = max(most_kilobytes, ours.kilobytes)
         for column, rival in zip(series, theirs):
-            column.values[name] = ours.seconds / rival.seconds
+            column.values[source.stem] = ours.seconds / rival.seconds
+    print(f"no run takes over {most_kilobytes / 1024:.0f} MB")
     return show(series)
+
+
+def build(bench: Bench) -> list[Series]:
+    against_gcc, speed = Series("time, ours / gcc -O0", {}), Series("thousand lines a second", {})
+    for source in bench.large_programs():
+        compile_twin: Command = ["gcc", "-O0", "-c", source.with_suffix(".c"), "-o", source.with_suffix(".o")]
+        compile_ours: Command = [bench.quinix, "build", source, "-o", source.with_suffix(".qbin")]
+        subprocess.run(compile_ours, check=True)
+        ours, gcc = bench.race([compile_ours, compile_twin])
+        against_gcc.values[source.stem] = ours.seconds / gcc.seconds
+        speed.values[source.stem] = source.read_text().count("\n") / ours.seconds / 1000
+    show([against_gcc, speed])
+    return []
 
 
 def many_functions(scale: int) -> str:
@@ -168,8 +205,10 @@ def compile_speed(bench: Bench) -> list[Series]:
             f"{shape.__name__:18} {lines} lines at {lines / large.seconds:6.0f} a second; ten times the source takes "
             f"{large.seconds / small.seconds:.1f} times the time, {large.kilobytes / small.kilobytes:.1f} times the memory"
         )
-    (hello,) = bench.race([[bench.quinix, "run", HERE.parent / "examples" / "hello.qll"]])
-    print(f"hello world compiles and runs in {hello.seconds * 1e3:.1f} ms")
+    pair: list[Command] = [[bench.quinix, "run", HERE.parent / "examples" / "hello.qll"], [bench.quinix, "--version"]]
+    hello, version = replace(bench, runs=10 * bench.runs).race(pair)
+    ratio = hello.seconds / version.seconds
+    print(f"hello world compiles and runs in {hello.seconds * 1e3:.1f} ms, {ratio:.1f} times `quinix --version`")
     return []
 
 
@@ -231,6 +270,8 @@ def main() -> None:
     suites: dict[str, Callable[[Bench], list[Series]]] = {
         "cycles": cycles,
         "native": native,
+        "large": large,
+        "build": build,
         "compile": compile_speed,
         "quartz": quartz,
         "twins": twins,

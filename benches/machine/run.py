@@ -6,7 +6,9 @@ Each time is of the whole process, and is the least of several runs taken in tur
 
 import argparse
 import json
+import re
 import subprocess
+import sys
 import tempfile
 import time
 from dataclasses import dataclass
@@ -16,6 +18,14 @@ HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
 KERNEL = ROOT / "examples" / "kernel"
 STEP = ["--engine", "step"]
+
+# Each page is a start, a physical start, a size and flags.
+PAGE_TABLES = {
+    "separate": "3  0 0 0x20000 14  0x20000 0x200000 0x40000 6  0xF0000 0x300000 0x10000 6",
+    "overlapping": "2  0 0 0xF8000 14  0xF0000 0x300000 0x10000 6",
+    # The zeros after the image are empty entries.
+    "100,000-entry": "100000  0 0 0x20000 14",
+}
 
 
 @dataclass(frozen=True)
@@ -35,6 +45,17 @@ class Bench:
         """The image of a program here, with `@target` defined."""
         (self.scratch / "target.qasm").write_text(f"data @target {target}")
         return self.image(f"{source}-{target}", "--target", "none", HERE / f"{source}.qasm", "target.qasm")
+
+    def paged(self, table: str, *sources: str | Path) -> str:
+        """The image of some sources, with `@table` defined."""
+        (self.scratch / "table.qasm").write_text(f"data @table {PAGE_TABLES[table]}")
+        return self.image(f"paged-{table}", "--target", "none", *sources, "table.qasm")
+
+    def disk(self, name: str, *programs: str) -> str:
+        self.call("qfs", "create", name)
+        for index, program in enumerate(programs):
+            self.call("qfs", "add", name, program, "--name", f"p{index}", "--exec")
+        return name
 
     def once(self, args: list[str]) -> tuple[float, int]:
         """The seconds and the cycles of one run."""
@@ -61,9 +82,13 @@ def measure(bench: Bench) -> None:
 
     user = bench.image("user", "--target", "user", compute)
     kernel = bench.image("kernel", "--target", "none", KERNEL / "entry.qasm", *sorted(KERNEL.glob("*.qll")))
-    bench.call("qfs", "create", "disk.qfs")
-    bench.call("qfs", "add", "disk.qfs", user, "--exec")
-    bench.compare("under the example kernel / on bare metal", [kernel, "--disk", "disk.qfs"], [bare])
+    bench.compare("under the example kernel / on bare metal", [kernel, "--disk", bench.disk("one.qfs", user)], [bare])
+    yielding = bench.image("yield", "--target", "user", HERE / "yield.qll")
+    switching = [kernel, "--disk", bench.disk("two.qfs", yielding, yielding)]
+    bench.compare("two tasks that yield to each other: jit / step", switching, [*switching, *STEP])
+    for table in ("separate", "100,000-entry"):
+        calling = bench.paged(table, HERE / "calls.qasm")
+        bench.compare(f"system calls, {table} pages: jit / step", [calling], [calling, *STEP])
 
     beside, elsewhere = (bench.assembly("store", target) for target in ("@beside", "0x20000"))
     bench.compare("storing beside the code / elsewhere", [beside], [elsewhere])
@@ -73,9 +98,25 @@ def measure(bench: Bench) -> None:
 
     unoptimised = [bench.image("unoptimised", "-O0", compute), "--cycles", "400000000"]
     bench.compare("an -O0 image: jit / step", unoptimised, [*unoptimised, *STEP])
-    for millions in (1, 3, 10):
-        short = [bare, "--cycles", str(millions * 1_000_000)]
-        bench.compare(f"a run of {millions} million cycles: jit / step", short, [*short, *STEP], repeat=10)
+    short_runs(bench, "a loop", bare)
+
+
+def short_runs(bench: Bench, title: str, image: str) -> None:
+    for cycles in (100_000, 300_000, 1_000_000, 3_000_000, 10_000_000):
+        short = [image, "--cycles", str(cycles)]
+        bench.compare(f"{title}, {cycles:,} cycles: jit / step", short, [*short, *STEP], repeat=10)
+
+
+def measure_large(bench: Bench) -> None:
+    subprocess.run([sys.executable, HERE.parent / "large.py", bench.scratch], check=True)
+    for name in ("calls", "dispatch", "parser", "phases"):
+        source = bench.scratch / f"{name}.qll"
+        source.write_text(re.sub(r"(?<=ROUNDS: byte = )\d+", "3000", source.read_text()))
+        bare = bench.image(name, source)
+        short_runs(bench, name, bare)
+        for table in ("separate", "overlapping"):
+            paged = bench.paged(table, HERE / "paged.qasm", source)
+            bench.compare(f"{name}, {table} pages / bare metal", [paged], [bare])
 
 
 def main() -> None:
@@ -84,7 +125,9 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=5)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        measure(Bench(options.quinix.resolve(), Path(scratch), options.runs))
+        bench = Bench(options.quinix.resolve(), Path(scratch), options.runs)
+        measure(bench)
+        measure_large(bench)
 
 
 if __name__ == "__main__":

@@ -2,65 +2,74 @@
 //!
 //! The balance is the time that the JIT may still spend. Every cycle adds a small allowance, and one
 //! that runs in compiled code adds the time that it has saved. Compiling, profiling and each entry
-//! into compiled code take from it. Nothing is compiled without a balance, and at a large debt the
-//! plain interpreter runs alone until the allowance has paid it off. So a run takes at most its time
-//! on `step`, plus the allowance, plus the opening balance and the largest debt.
+//! into compiled code take from it. Nothing is compiled that the balance does not cover, and at a
+//! large debt the plain interpreter runs alone until the allowance has paid it off. So a run takes at
+//! most its time on `step`, plus the allowance, plus the opening balance and the largest debt.
+//!
+//! The costs are estimates, not readings of a clock.
 
 use std::sync::LazyLock;
 
-/// Times are in sixteenths of the time that `step` takes for a cycle.
-const CYCLE: i64 = 16;
+/// The time that `step` takes for a cycle.
+const CYCLE: i64 = 32;
 
 const ALLOWANCE: i64 = 1;
-const SAVED_BY_COMPILED_CYCLE: i64 = 13;
+const SAVED_BY_COMPILED_CYCLE: i64 = CYCLE * 7 / 8;
 
-const SEARCHED_CYCLE: i64 = 3;
+const SEARCHED_CYCLE: i64 = CYCLE / 6;
 const PROFILED_CYCLE: i64 = 3 * CYCLE;
 const ENTRY: i64 = 16 * CYCLE;
-const UNIT: i64 = 2000 * CYCLE;
-const COMPILED_INSTRUCTION: i64 = 45 * CYCLE;
+const UNIT: i64 = 3000 * CYCLE;
+const COMPILED_INSTRUCTION: i64 = 50 * CYCLE;
 const PLANNED_INSTRUCTION: i64 = 100 * CYCLE;
 
 /// Both are small beside the time that a process takes to start.
-const OPENING_BALANCE: i64 = 40_000 * CYCLE;
-const LARGEST_DEBT: i64 = 40_000 * CYCLE;
+const OPENING_BALANCE: i64 = 20_000 * CYCLE;
+const LARGEST_DEBT: i64 = 20_000 * CYCLE;
+/// What code from another thread may lose before it is judged.
+const TRIAL_BALANCE: i64 = 100_000 * CYCLE;
 /// Savings of long ago must not pay for a long time of losses.
 const LARGEST_BALANCE: i64 = 8_000_000 * CYCLE;
 
-/// The fewest cycles between two sweeps. It doubles from the first to the last.
-const FIRST_SWEEP_INTERVAL: u64 = 1_000_000;
-const LAST_SWEEP_INTERVAL: u64 = 32_000_000;
-
 /// The JIT leaves the first cycles alone, so that the shortest runs pay nothing at all.
-const WARM_UP: u64 = 20_000;
+const WARM_UP: u64 = 150_000;
 /// With no baseline tier, a shorter run is over before a region could repay its cost.
 const WARM_UP_FOR_REGIONS: u64 = 4_000_000;
+
+/// The fewest cycles before a sweep. It doubles with each, from the first to the last.
+const FIRST_SWEEP_INTERVAL: u64 = 500_000;
+const LAST_SWEEP_INTERVAL: u64 = 32_000_000;
 
 static HAS_SPARE_CORE: LazyLock<bool> =
     LazyLock::new(|| std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1));
 
 pub struct Ledger {
     balance: i64,
+    /// The balance that the next unit needs. It rises when one has proved too large.
+    least_for_unit: i64,
     /// Sweeps are wanted just when the balance is spent, so they are rationed by time instead.
-    next_sweep: u64,
+    last_sweep: u64,
     sweep_interval: u64,
     rest_until: u64,
     is_unlimited: bool,
+    has_baseline: bool,
 }
 
 impl Ledger {
     pub fn new(is_unlimited: bool, has_baseline: bool) -> Self {
-        let rest_until = match (is_unlimited, has_baseline) {
-            (true, _) => 0,
-            (false, true) => WARM_UP,
-            (false, false) => WARM_UP_FOR_REGIONS,
+        let (rest_until, balance) = match (is_unlimited, has_baseline) {
+            (true, _) => (0, 0),
+            (false, true) => (WARM_UP, OPENING_BALANCE),
+            (false, false) => (WARM_UP_FOR_REGIONS, 4 * TRIAL_BALANCE),
         };
         Self {
-            balance: OPENING_BALANCE + rest_until as i64 * ALLOWANCE,
-            next_sweep: 0,
-            sweep_interval: 0,
+            balance: balance + rest_until as i64 * ALLOWANCE,
+            least_for_unit: 2 * UNIT,
+            last_sweep: 0,
+            sweep_interval: FIRST_SWEEP_INTERVAL,
             rest_until,
             is_unlimited,
+            has_baseline,
         }
     }
 
@@ -68,25 +77,47 @@ impl Ledger {
     #[inline]
     pub fn is_resting(&mut self, now: u64) -> bool {
         if self.balance < -LARGEST_DEBT && !self.is_unlimited {
-            self.rest_until = now + ((OPENING_BALANCE - self.balance) / ALLOWANCE) as u64;
-            self.balance = OPENING_BALANCE;
+            let wanted = self.least_for_unit.max(OPENING_BALANCE) + UNIT;
+            self.rest_until = now + ((wanted - self.balance) / ALLOWANCE) as u64;
+            self.balance = wanted;
+            // Losses often mean too little compiled code, which a sweep may put right.
+            let next_sweep = self.last_sweep + self.sweep_interval;
+            if self.has_baseline && (now..self.rest_until).contains(&next_sweep) {
+                (self.rest_until, self.balance) = (next_sweep, 0);
+            }
         }
         now < self.rest_until
     }
 
-    pub fn can_compile(&self) -> bool {
-        self.balance > 0 || self.is_unlimited
-    }
-
     /// Whether another thread may compile what this one cannot afford to.
     pub fn can_sweep(&self, now: u64) -> bool {
-        now >= self.next_sweep && *HAS_SPARE_CORE
+        now >= self.last_sweep + self.sweep_interval && *HAS_SPARE_CORE
     }
 
     pub fn note_sweep(&mut self, now: u64) {
-        self.sweep_interval =
-            (2 * self.sweep_interval).clamp(FIRST_SWEEP_INTERVAL, LAST_SWEEP_INTERVAL);
-        self.next_sweep = now + self.sweep_interval;
+        (self.last_sweep, self.sweep_interval) =
+            (now, LAST_SWEEP_INTERVAL.min(2 * self.sweep_interval));
+    }
+
+    pub fn can_compile(&self) -> bool {
+        self.balance >= self.least_for_unit || self.is_unlimited
+    }
+
+    pub fn affordable_instructions(&self) -> usize {
+        if self.is_unlimited {
+            usize::MAX
+        } else {
+            ((self.balance - UNIT) / COMPILED_INSTRUCTION).max(0) as usize
+        }
+    }
+
+    /// `None` if no unit came of it.
+    pub fn note_unit(&mut self, instructions: Option<usize>) {
+        self.least_for_unit = match instructions {
+            Some(_) => 2 * UNIT,
+            None => (2 * self.balance).clamp(2 * UNIT, 2 * TRIAL_BALANCE),
+        };
+        self.add(-UNIT - instructions.unwrap_or(0) as i64 * COMPILED_INSTRUCTION);
     }
 
     pub fn can_profile(&self, cycles: u64) -> bool {
@@ -110,16 +141,12 @@ impl Ledger {
         self.add(cycles as i64 * (ALLOWANCE - PROFILED_CYCLE));
     }
 
-    pub fn note_unit(&mut self, instructions: usize) {
-        self.add(-UNIT - instructions as i64 * COMPILED_INSTRUCTION);
-    }
-
     pub fn note_plan(&mut self, instructions: usize) {
         self.add(-(instructions as i64) * PLANNED_INSTRUCTION);
     }
 
     /// Another thread has made new code, which deserves a chance.
     pub fn start_afresh(&mut self) {
-        (self.balance, self.rest_until) = (self.balance.max(4 * OPENING_BALANCE), 0);
+        (self.balance, self.rest_until) = (self.balance.max(TRIAL_BALANCE), 0);
     }
 }

@@ -114,7 +114,7 @@ impl Jit {
     /// Like [`step::run`], but compiled code may go on past `deadline`, as far as `horizon`.
     pub fn run(&mut self, cpu: &mut Cpu, bus: &mut Bus, deadline: u64, horizon: u64) -> Pause {
         self.cache.catch_up(bus);
-        if self.cache.collect_sweep(bus) {
+        if self.cache.collect_sweep(self.policy.is_eager, bus) {
             self.ledger.start_afresh();
         }
         if self.optimiser.is_busy() {
@@ -302,13 +302,11 @@ impl Jit {
             if self.wants_sweep() {
                 self.ledger.note_sweep(bus.cycles);
                 self.cache.start_sweep(cpu, bus);
-                if self.policy.is_eager {
-                    self.cache.finish_sweep(bus);
-                }
                 return false;
             }
-            let instructions = self.cache.compile_unit(cpu, bus);
-            self.ledger.note_unit(instructions.unwrap_or(0));
+            let instructions =
+                self.cache.compile_unit(cpu, bus, self.ledger.affordable_instructions());
+            self.ledger.note_unit(instructions);
             if instructions.is_none() {
                 return false;
             }

@@ -15,9 +15,11 @@ use crate::step::REGISTERS;
 use rustc_hash::FxHashSet;
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::mpsc::Sender;
 
-/// Bounds the time until a sweep is of use.
-const MAX_SWEPT_INSTRUCTIONS: usize = 64_000;
+/// A sweep hands over a batch whenever it has this many instructions, and ends after so many batches.
+const BATCH_INSTRUCTIONS: usize = 6000;
+const MAX_BATCHES: usize = 20;
 
 /// All that a unit is made from.
 pub struct Surroundings<'a> {
@@ -37,6 +39,8 @@ pub struct Surroundings<'a> {
     pub stack: Option<Window>,
     /// The registers, if control is at the unit's root now.
     pub registers: Option<&'a [u32; REGISTERS]>,
+    /// A unit with more instructions than this is not worth making yet.
+    pub affordable: usize,
     pub has_heap: bool,
     /// Whether `r62` is 1 wherever baseline code runs, as it is throughout compiled QLL.
     pub assumes_one: bool,
@@ -67,6 +71,14 @@ pub struct Batch {
     pub exits: Exits,
     pub units: Vec<Translation>,
     pub instructions: usize,
+}
+
+impl Batch {
+    /// An empty one, to be installed after this.
+    fn following(&self) -> Self {
+        let origin = self.origin + self.code.len() as Offset;
+        Self { origin, exits: self.exits.following(), ..Self::default() }
+    }
 }
 
 /// Keeps its buffers from one unit to the next.
@@ -101,7 +113,7 @@ impl Compiler {
 pub struct Sweep {
     pub roots: Vec<u32>,
     /// The addresses that have an entry already.
-    pub compiled: FxHashSet<u32>,
+    pub compiled: Vec<u32>,
     pub words: Vec<u32>,
     pub first_word: u32,
     pub memory_size: u32,
@@ -118,7 +130,7 @@ pub struct Sweep {
 impl Sweep {
     /// Compiles the roots and all that they call. Functions that are called only through a pointer
     /// are not found that way, so it then goes on with whatever follows each unit in memory.
-    pub fn run(&mut self, mut compiler: Compiler, batch: &mut Batch) {
+    pub(super) fn run(&self, mut compiler: Compiler, mut batch: Batch, batches: &Sender<Batch>) {
         let around = Surroundings {
             words: &self.words,
             first_word: self.first_word,
@@ -130,19 +142,28 @@ impl Sweep {
             unpredictable: &self.unpredictable,
             stack: self.stack,
             registers: None,
+            affordable: usize::MAX,
             has_heap: self.has_heap,
             assumes_one: self.assumes_one,
         };
-        let mut following = Vec::new();
-        while let Some(root) = self.roots.pop().or_else(|| following.pop())
-            && batch.instructions < MAX_SWEPT_INSTRUCTIONS
-        {
-            if self.compiled.insert(root)
-                && let Some(unit) = compiler.compile(root, &around, batch)
+        let mut compiled: FxHashSet<u32> = self.compiled.iter().copied().collect();
+        let (mut called, mut following) = (self.roots.clone(), Vec::new());
+        for _ in 0..MAX_BATCHES {
+            while batch.instructions < BATCH_INSTRUCTIONS
+                && let Some(root) = called.pop().or_else(|| following.pop())
             {
-                self.compiled.extend(unit.entries.iter().map(|entry| entry.ip));
-                self.roots.extend(unit.links.iter().map(|link| link.target));
-                following.push(unit.addresses.end().wrapping_add(1));
+                if compiled.insert(root)
+                    && let Some(unit) = compiler.compile(root, &around, &mut batch)
+                {
+                    compiled.extend(unit.entries.iter().map(|entry| entry.ip));
+                    called.extend(unit.links.iter().map(|link| link.target));
+                    following.push(unit.addresses.end().wrapping_add(1));
+                }
+            }
+            let next = batch.following();
+            if batch.units.is_empty() || batches.send(std::mem::replace(&mut batch, next)).is_err()
+            {
+                return;
             }
         }
     }

@@ -32,7 +32,8 @@ use crate::step::REGISTERS;
 use arena::Arena;
 use compiler::Compiler;
 use routines::Routines;
-use std::thread::JoinHandle;
+use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver};
 use translate::Exits;
 
 /// Links can wait, so they are patched in batches: each batch takes two system calls.
@@ -82,14 +83,12 @@ impl Baseline {
         batch
     }
 
-    /// Starts a thread. No other batch may be installed before the one that it gives.
-    pub fn sweep(&self, mut sweep: Sweep) -> Option<JoinHandle<(Sweep, Batch)>> {
-        let (compiler, mut batch) = (Compiler::new(self.routines), self.next_batch());
-        let run = move || {
-            sweep.run(compiler, &mut batch);
-            (sweep, batch)
-        };
-        std::thread::Builder::new().name("baseline".into()).spawn(run).ok()
+    /// Starts a thread. Its batches must be installed in order, with no other among them.
+    pub fn sweep(&self, sweep: Arc<Sweep>) -> Option<Receiver<Batch>> {
+        let (compiler, first) = (Compiler::new(self.routines), self.next_batch());
+        let (sender, batches) = mpsc::channel();
+        let thread = std::thread::Builder::new().name("baseline".into());
+        thread.spawn(move || sweep.run(compiler, first, &sender)).ok().map(|_| batches)
     }
 
     /// Makes the batch's units those of `units`.

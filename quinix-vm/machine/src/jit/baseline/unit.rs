@@ -217,6 +217,10 @@ impl Explorer {
                 None if self.has_room_at(start, around) => self.decode_run(start, guesses, around),
                 None => {}
             }
+            if self.unit.ops.len() > around.affordable {
+                self.waiting.clear();
+                return None;
+            }
         }
         self.position(root)?;
         // With the registers at hand, such a branch would have a guess.

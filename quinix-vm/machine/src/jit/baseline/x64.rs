@@ -230,7 +230,12 @@ impl Encoder {
 
     #[inline(never)]
     fn word(&mut self, opcode: u16, register: u8, place: Place) {
-        self.encode(Word, opcode, register, place);
+        match place {
+            Place::Register(Gpr(other)) if opcode < ESCAPED && register | other < 8 => {
+                self.bytes.extend_from_slice(&[opcode as u8, 0xC0 | register << 3 | other]);
+            }
+            _ => self.encode(Word, opcode, register, place),
+        }
     }
 
     #[inline(never)]

@@ -10,7 +10,7 @@ use crate::step::Cpu;
 use quinix_asm::Reg;
 use std::ops::Range;
 use std::sync::Arc;
-use std::thread::JoinHandle;
+use std::sync::mpsc::{Receiver, TryRecvError};
 
 /// After this many wrong guesses at where the stack is, stores to it are tested like any other.
 const MAX_SPOILT_STACKS: u32 = 2;
@@ -19,14 +19,16 @@ const MAX_SPOILT_STACKS: u32 = 2;
 const SWEEP_REACH: u32 = 1 << 17;
 
 pub struct SweepJob {
-    thread: JoinHandle<(Sweep, Batch)>,
+    sweep: Arc<Sweep>,
+    batches: Receiver<Batch>,
     pages: Arc<[Page]>,
 }
 
 impl Cache {
-    /// Compiles a unit from `cpu.ip` for the current space, and gives its number of instructions.
+    /// Compiles a unit from `cpu.ip` for the current space, unless it has more instructions than are
+    /// `affordable`, and gives their number.
     /// The cache may be empty afterwards, with no current space.
-    pub fn compile_unit(&mut self, cpu: &Cpu, bus: &mut Bus) -> Option<usize> {
+    pub fn compile_unit(&mut self, cpu: &Cpu, bus: &mut Bus, affordable: usize) -> Option<usize> {
         self.prepare(cpu, bus);
         let space = self.spaces.last().expect("one has been selected");
         let around = Surroundings {
@@ -42,6 +44,7 @@ impl Cache {
             unpredictable: &space.units.unpredictable,
             stack: space.units.stack,
             registers: Some(cpu.named()),
+            affordable,
             has_heap: bus.heap.is_some(),
             assumes_one: space.units.assumes_one(),
         };
@@ -98,7 +101,7 @@ impl Cache {
         let end = if physical < bus.image_end { end.min(bus.image_end) } else { end };
         let copied =
             start.max(physical.saturating_sub(SWEEP_REACH))..end.min(physical + SWEEP_REACH);
-        let sweep = Sweep {
+        let sweep = Arc::new(Sweep {
             roots: space.units.frontier().chain([cpu.ip]).collect(),
             compiled: space.units.entries().collect(),
             words: bus.memory.slice(copied.start, copied.len() as u64)?.to_vec(),
@@ -112,34 +115,38 @@ impl Cache {
             stack: space.units.stack,
             has_heap: bus.heap.is_some(),
             assumes_one: space.units.assumes_one(),
-        };
-        self.sweep = Some(SweepJob {
-            thread: self.baseline.as_ref()?.sweep(sweep)?,
-            pages: space.pages.clone(),
         });
+        let batches = self.baseline.as_ref()?.sweep(sweep.clone())?;
+        self.sweep = Some(SweepJob { sweep, batches, pages: space.pages.clone() });
         Some(())
     }
 
-    /// Installs the sweep if it is done, and says whether it has.
+    /// Installs the sweep's next batch, if that is ready or it `waits`, and says whether it has.
+    /// The cache may be empty afterwards, with no current space.
     #[inline]
-    pub fn collect_sweep(&mut self, bus: &mut Bus) -> bool {
-        self.sweep.as_ref().is_some_and(|job| job.thread.is_finished())
-            && self.finish_sweep(bus).is_some()
+    pub fn collect_sweep(&mut self, waits: bool, bus: &mut Bus) -> bool {
+        let Some(job) = &self.sweep else { return false };
+        let batch = match waits {
+            true => job.batches.recv().ok(),
+            false => match job.batches.try_recv() {
+                Err(TryRecvError::Empty) => return false,
+                received => received.ok(),
+            },
+        };
+        let is_installed = batch.and_then(|batch| self.install_swept(batch, bus)).is_some();
+        self.sweep.take_if(|_| !is_installed);
+        is_installed
     }
 
-    /// Waits for the sweep, and installs the units that memory has not changed too much for.
-    /// The cache may be empty afterwards, with no current space.
-    pub fn finish_sweep(&mut self, bus: &mut Bus) -> Option<()> {
-        let SweepJob { thread, pages } = self.sweep.take()?;
-        let (sweep, mut batch) =
-            thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-        let space = self.spaces.iter().position(|space| space.pages == pages)?;
+    /// Leaves out the units that memory has changed too much for.
+    fn install_swept(&mut self, mut batch: Batch, bus: &mut Bus) -> Option<()> {
+        let SweepJob { sweep, pages, .. } = self.sweep.as_ref()?;
+        let space = self.spaces.iter().position(|space| space.pages == *pages)?;
         let is_unchanged = |words: &Range<u32>| {
             let copy = &sweep.words[(words.start - sweep.first_word) as usize..][..words.len()];
             bus.memory.slice(words.start, words.len() as u64) == Some(copy)
         };
         let marked = self.marked(bus);
-
         batch.units.retain(|unit| {
             unit.words.iter().all(is_unchanged)
                 && !unit.stores.iter().any(|words| overlaps(&marked, words))

@@ -278,7 +278,7 @@ impl<'a> Translator<'a> {
     }
 
     /// An array is where its address says. A pointer may lead to any large window, and most likely
-    /// to the one that it leads to now.
+    /// to the one that it leads to now, or else to the stack's.
     fn guess_windows(&self, windows: &Windows, base: Register, offset: u32) -> WindowList {
         if !is_near(offset)
             && let Some(window) = windows.find(offset)
@@ -290,6 +290,9 @@ impl<'a> Translator<'a> {
         };
         let mut likely: WindowList =
             windows.largest().iter().enumerate().filter(is_large).map(|(_, &it)| it).collect();
+        if let Some(stack) = self.around.stack {
+            likely.sort_by_key(|window| !window.contains(stack.start));
+        }
         if let Some(registers) = self.around.registers {
             likely.sort_by_key(|window| !window.contains(registers[base].wrapping_add(offset)));
         }
