@@ -256,6 +256,10 @@ const IDIOMS: &[&str] = &[
     "add r60 P r62, load X r60, add r61 r60 r59, mov r45 r61, store r45 Y, sub r60 r45 r62, load Y r60",
     "constant r61 N, lt Y r61 X, constant r61 @.out, jnz Y r61, constant X 5, @.out:",
     "sub X X r62, constant r61 @.out, jz X r61, constant Y N, @.out:",
+    // Registers that have no host register.
+    "constant r28 N, constant r29 L, constant r30 7, mov r31 r59, constant r31 @.on, jz X r31, constant r30 N, @.on:",
+    "add r20 r20 X, sub r21 r21 r20, and r22 r20 r21, or r21 r22 r21, sub r20 X r20, mul r22 r22 r20, add Y r22 r28",
+    "mov r23 P, load r24 r23, add r25 r23 r59, store r25 r20, lt r26 r24 r21, shr r20 r21 r24, mod r21 r20 r22",
     // A stack, calls and returns.
     "sub r63 r63 r59, store r63 X, add r60 r63 r62, store r60 Y, load Y r63, load X r60, add r63 r63 r59",
     "sub r63 r63 r62, store r63 X",

@@ -10,8 +10,9 @@ use super::unit::Explorer;
 use crate::jit::cache::Changes;
 use crate::jit::profile::Profile;
 use crate::jit::space::AddressMap;
-use crate::jit::windows::Window;
+use crate::jit::windows::{Window, include, one_word, overlaps};
 use crate::step::REGISTERS;
+use quinix_asm::Opcode;
 use rustc_hash::FxHashSet;
 use std::ops::Range;
 use std::sync::Arc;
@@ -113,9 +114,13 @@ impl Compiler {
 pub struct Sweep {
     pub roots: Vec<u32>,
     /// The addresses that have an entry already.
-    pub compiled: Vec<u32>,
+    pub entries: Vec<u32>,
+    /// The physical words that are in a unit already, coalesced.
+    pub covered: Vec<Range<u32>>,
+    /// The code, with the physical and the virtual address of its first word.
     pub words: Vec<u32>,
     pub first_word: u32,
+    pub first_address: u32,
     pub memory_size: u32,
     pub marked: Vec<Range<u32>>,
     pub map: Arc<AddressMap>,
@@ -128,14 +133,14 @@ pub struct Sweep {
 }
 
 impl Sweep {
-    /// Compiles the roots and all that they call. Functions that are called only through a pointer
-    /// are not found that way, so it then goes on with whatever follows each unit in memory.
+    /// Compiles the roots and all that they call. That misses their callers, and functions that are
+    /// called through a pointer, so it then takes whatever follows a `jmp` and is in no unit yet.
     pub(super) fn run(&self, mut compiler: Compiler, mut batch: Batch, batches: &Sender<Batch>) {
         let around = Surroundings {
             words: &self.words,
             first_word: self.first_word,
             memory_size: self.memory_size,
-            is_unmarked: &|words| !crate::jit::windows::overlaps(&self.marked, words),
+            is_unmarked: &|words| !overlaps(&self.marked, words),
             map: &self.map,
             profile: &self.profile,
             changes: &self.changes,
@@ -146,18 +151,29 @@ impl Sweep {
             has_heap: self.has_heap,
             assumes_one: self.assumes_one,
         };
-        let mut compiled: FxHashSet<u32> = self.compiled.iter().copied().collect();
-        let (mut called, mut following) = (self.roots.clone(), Vec::new());
+        let mut entries: FxHashSet<u32> = self.entries.iter().copied().collect();
+        let (mut called, mut covered) = (self.roots.clone(), self.covered.clone());
+        let mut after_jumps =
+            self.words.iter().zip(self.first_word + 1..).filter(|&(&word, _)| is_jmp(word));
         for _ in 0..MAX_BATCHES {
-            while batch.instructions < BATCH_INSTRUCTIONS
-                && let Some(root) = called.pop().or_else(|| following.pop())
-            {
-                if compiled.insert(root)
-                    && let Some(unit) = compiler.compile(root, &around, &mut batch)
-                {
-                    compiled.extend(unit.entries.iter().map(|entry| entry.ip));
-                    called.extend(unit.links.iter().map(|link| link.target));
-                    following.push(unit.addresses.end().wrapping_add(1));
+            while batch.instructions < BATCH_INSTRUCTIONS {
+                let uncovered = || {
+                    let (_, physical) =
+                        after_jumps.find(|&(_, next)| !overlaps(&covered, &one_word(next)))?;
+                    Some(self.first_address.wrapping_add(physical - self.first_word))
+                };
+                let Some(root) = called.pop().or_else(uncovered) else { break };
+                if !entries.insert(root) {
+                    continue;
+                }
+                if let Some(unit) = compiler.compile(root, &around, &mut batch) {
+                    entries.extend(unit.entries.iter().map(|entry| entry.ip));
+                    called.extend(
+                        unit.links.iter().filter(|link| link.is_call).map(|link| link.target),
+                    );
+                }
+                for words in compiler.explorer.words() {
+                    include(&mut covered, words.clone());
                 }
             }
             let next = batch.following();
@@ -167,4 +183,9 @@ impl Sweep {
             }
         }
     }
+}
+
+/// Exactly as the assembler writes it, so that data is seldom mistaken for one.
+fn is_jmp(word: u32) -> bool {
+    word & !0x3F00 == (Opcode::Jmp as u32) << 24
 }

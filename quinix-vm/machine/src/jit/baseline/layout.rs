@@ -67,6 +67,8 @@ pub enum Transfer {
     Jump,
     JumpIf(Condition),
     Call,
+    /// Not a jump, but written like one: loads the 16 bytes at its target into `xmm0`.
+    Load,
 }
 
 /// A jump or call whose last four bytes are its distance, and so can be patched.
@@ -184,7 +186,11 @@ impl Assembler {
     }
 
     pub fn transfer(&mut self, transfer: Transfer, target: Target) {
-        let length = if matches!(transfer, Transfer::JumpIf(_)) { 6 } else { 5 };
+        let length = match transfer {
+            Transfer::Jump | Transfer::Call => 5,
+            Transfer::JumpIf(_) => 6,
+            Transfer::Load => 7,
+        };
         let before = self.bytes.len() as u32;
         self.jumps.push(Jump { before, transfer, target, is_patchable: false, length, end: 0 });
     }
@@ -226,8 +232,9 @@ impl Assembler {
         self.place(&order, origin);
         for index in 0..self.jumps.len() {
             let jump = &self.jumps[index];
-            let may_shrink =
-                jump.transfer != Transfer::Call && !jump.is_patchable && jump.length != 0;
+            let may_shrink = matches!(jump.transfer, Transfer::Jump | Transfer::JumpIf(_))
+                && !jump.is_patchable
+                && jump.length != 0;
             if may_shrink && i8::try_from(self.distance(jump)).is_ok() {
                 self.jumps[index].length = SHORT_JUMP;
             }
@@ -311,6 +318,7 @@ impl Assembler {
                     code.extend([0x0F, 0x80 | condition as u8, a, b, c, d]);
                 }
                 (Transfer::Call, _) => code.extend([0xE8, a, b, c, d]),
+                (Transfer::Load, _) => code.extend([0x0F, 0x10, 0x05, a, b, c, d]),
             }
         }
         code.extend_from_slice(&self.bytes[from..piece.bytes.end as usize]);

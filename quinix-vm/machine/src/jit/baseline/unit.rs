@@ -238,6 +238,11 @@ impl Explorer {
         (first.cycles > 0).then_some(&self.unit)
     }
 
+    /// The physical words that were looked at last, even if no unit came of them.
+    pub fn words(&self) -> &[Range<u32>] {
+        &self.unit.words
+    }
+
     fn slot(&self, address: u32) -> Option<usize> {
         Some(address.wrapping_sub(self.root).wrapping_add(REACH) as usize)
             .filter(|&slot| slot < self.positions.len())

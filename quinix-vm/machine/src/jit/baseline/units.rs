@@ -83,10 +83,9 @@ impl Units {
         self.table.addresses()
     }
 
-    /// Where there is probably more code: at the targets of links, and after each unit.
-    pub fn frontier(&self) -> impl Iterator<Item = u32> {
-        let following = self.iter().map(|unit| unit.addresses.end().wrapping_add(1));
-        following.chain(self.links.keys().copied())
+    /// The addresses that units call.
+    pub fn callees(&self) -> impl Iterator<Item = u32> {
+        self.links.values().flatten().filter(|link| link.is_call).map(|link| link.target)
     }
 
     pub(super) fn add(&mut self, mut unit: Translation, origin: usize) {

@@ -343,6 +343,10 @@ impl Encoder {
                 self.word(0x83, operation as u8, left);
                 self.bytes.push(number as u8);
             }
+            (Place::Register(RAX), Source::Number(number)) => {
+                self.bytes.push(opcode as u8 | 5);
+                self.number(number);
+            }
             (_, Source::Number(number)) => {
                 self.word(0x81, operation as u8, left);
                 self.number(number);
@@ -467,6 +471,11 @@ impl Encoder {
 
     pub fn move_from_xmm(&mut self, to: Place, from: Xmm) {
         self.sse(0x66, Word, 0x7E, from.0, to);
+    }
+
+    /// All 16 bytes.
+    pub fn store_vector(&mut self, to: Address, from: Xmm) {
+        self.word(ESCAPED | 0x11, from.0, to.into());
     }
 
     pub fn float(&mut self, operation: Float, left: Xmm, right: Xmm) {

@@ -102,10 +102,12 @@ impl Cache {
         let copied =
             start.max(physical.saturating_sub(SWEEP_REACH))..end.min(physical + SWEEP_REACH);
         let sweep = Arc::new(Sweep {
-            roots: space.units.frontier().chain([cpu.ip]).collect(),
-            compiled: space.units.entries().collect(),
+            roots: space.units.callees().collect(),
+            entries: space.units.entries().collect(),
+            covered: coalesce(space.units.iter().flat_map(|unit| &unit.words).cloned()),
             words: bus.memory.slice(copied.start, copied.len() as u64)?.to_vec(),
             first_word: copied.start,
+            first_address: cpu.ip - (physical - copied.start),
             memory_size: bus.memory.size(),
             marked: self.marked(bus),
             map: space.map.clone(),

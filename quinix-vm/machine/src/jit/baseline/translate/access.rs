@@ -156,8 +156,8 @@ impl<'a> Translator<'a> {
         };
         match (translation, prediction.if_wrong) {
             (Some(translation), Some(reason)) if is_near => {
-                self.check(base, offset, &prediction.windows, translation, reason);
-                self.access_under(self.checks.len() - 1, base, 0, offset, is_store)
+                let index = self.check(base, offset, &prediction.windows, translation, reason);
+                self.access_under(self.checks.len() - 1, index.into(), 0, offset, is_store)
             }
             _ => self.search(base, offset, &prediction, is_store),
         }
@@ -215,14 +215,19 @@ impl<'a> Translator<'a> {
             return None;
         }
         (check.lowest, check.highest) = (lowest, highest);
-        Some(self.access_under(index.into(), base, shift, offset, is_store))
+        let place = match check.translation {
+            Translation::Shift(_) => home(base),
+            Translation::Saved(address) => address.into(),
+        };
+        Some(self.access_under(index.into(), place, shift, offset, is_store))
     }
 
-    /// `base` is `shift` more than the address that the check has passed.
+    /// `place` has the base, or what the check has saved. The base is `shift` more than the address
+    /// that the check has passed.
     fn access_under(
         &mut self,
         check: usize,
-        base: Register,
+        place: Place,
         shift: i32,
         offset: u32,
         is_store: bool,
@@ -232,9 +237,9 @@ impl<'a> Translator<'a> {
         if is_store && is_unmarked && self.stores.last() != Some(&words) {
             self.stores.push(words);
         }
-        let (place, bias) = match translation {
-            Translation::Shift(shift) => (home(base), shift),
-            Translation::Saved(address) => (address.into(), i64::from(shift) - WIDEST_CHECK),
+        let bias = match translation {
+            Translation::Shift(shift) => shift,
+            Translation::Saved(_) => i64::from(shift) - WIDEST_CHECK,
         };
         Word {
             index: Some(self.in_register(place, RCX)),
@@ -299,7 +304,7 @@ impl<'a> Translator<'a> {
         likely
     }
 
-    /// Makes a check that later accesses can share.
+    /// Makes a check that later accesses can share, and gives the register that the first can use.
     fn check(
         &mut self,
         base: Register,
@@ -307,7 +312,7 @@ impl<'a> Translator<'a> {
         windows: &[Window],
         translation: Translation,
         reason: Reason,
-    ) {
+    ) -> Gpr {
         let (address, exit) = (self.in_register(home(base), RCX), self.side_exit(reason));
         let mut tests = SmallVec::new();
         if let Translation::Saved(saved) = translation {
@@ -317,11 +322,11 @@ impl<'a> Translator<'a> {
                     if index + 1 < windows.len() { self.asm.label(Section::Aside) } else { exit };
                 tests.push((self.asm.range_test(address), window));
                 self.asm.jump_if(Condition::NotBelow, next);
-                self.asm.lea(RAX, Address::at(address, (window.shift() + WIDEST_CHECK) as i32));
+                self.asm.lea(RCX, Address::at(address, (window.shift() + WIDEST_CHECK) as i32));
                 self.asm.jump(found);
                 self.asm.start(if next == exit { found } else { next });
             }
-            self.asm.mov(saved, RAX);
+            self.asm.mov(saved, RCX);
         } else {
             tests.push((self.asm.range_test(address), windows[0]));
             self.asm.jump_if(Condition::NotBelow, exit);
@@ -346,6 +351,7 @@ impl<'a> Translator<'a> {
             allows_store,
             is_unmarked,
         });
+        if let Translation::Saved(_) = translation { RCX } else { address }
     }
 
     fn stack(&self) -> Option<Window> {

@@ -53,15 +53,16 @@ impl Translator<'_> {
                     let nonzero = Condition::NotEqual;
                     self.outcome = Some(Outcome { nonzero, is_comparison: false, bound: None });
                 }
-                match (opcode, operands) {
+                let result = match (opcode, operands) {
                     (And, [Source::Place(from), Source::Number(0xFF)]) if !is_deciding => {
                         self.asm.low_byte(to, from);
-                        to
+                        to.into()
                     }
-                    (Sub, _) => self.operate(Alu::Sub, to, operands),
-                    (And, _) => self.operate(Alu::And, to, operands),
-                    _ => self.operate(Alu::Or, to, operands),
-                }
+                    (Sub, _) => self.operate(Alu::Sub, home(d), operands),
+                    (And, _) => self.operate(Alu::And, home(d), operands),
+                    _ => self.operate(Alu::Or, home(d), operands),
+                };
+                return self.define_from(d, result.into(), fact);
             }
             _ => {
                 let operands = self.sources([a, b]);
@@ -106,22 +107,26 @@ impl Translator<'_> {
             self.asm.lea(to, Address::at(a, offset as i32).indexed(b, 0));
             return self.define_from(d, to.into(), fact);
         }
-        let sum = self.operate(Alu::Add, to, [home(a).into(), home(b).into()]);
+        let sum = self.operate(Alu::Add, home(d), [home(a).into(), home(b).into()]);
         self.define_from(d, sum.into(), fact.and_then(|fact| fact.plus(offset.wrapping_neg())));
         if offset != 0 {
             self.state.set(d, Value::Sum { base: d, offset });
         }
     }
 
-    /// Gives the register that has the result: `to`, unless that would overwrite an operand.
-    fn operate(&mut self, operation: Alu, to: Gpr, [mut a, mut b]: [Source; 2]) -> Gpr {
+    /// Gives the place of the result: `to`, or else `rax`.
+    fn operate(&mut self, operation: Alu, to: Place, [mut a, mut b]: [Source; 2]) -> Place {
         if operation != Alu::Sub && (b == to.into() || matches!(a, Source::Number(_))) {
             std::mem::swap(&mut a, &mut b);
         }
-        let to = if b == to.into() && a != b { RAX } else { to };
-        self.asm.mov(to, a);
-        self.asm.alu(operation, to, b);
-        to
+        if a == to.into() {
+            self.asm.alu(operation, to, b);
+            return to;
+        }
+        let result = Source::from(to).register().filter(|_| b != to.into()).unwrap_or(RAX);
+        self.asm.mov(result, a);
+        self.asm.alu(operation, result, b);
+        result.into()
     }
 
     /// Sets the flags, and gives the condition under which the comparison holds.

@@ -179,7 +179,7 @@ impl Translator<'_> {
         self.charge();
         self.asm.jump_if(Condition::Less, stub);
         let jump = self.asm.patchable(transfer, stub);
-        self.links.push((target, jump, stub));
+        self.links.push((target, transfer == Transfer::Call, jump, stub));
     }
 
     /// Counts the jump, brings all homes up to date, and puts the target in `eax`.

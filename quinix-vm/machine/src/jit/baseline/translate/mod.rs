@@ -54,6 +54,7 @@ pub struct Entry {
 #[derive(Clone, Copy)]
 pub struct Link {
     pub target: u32,
+    pub is_call: bool,
     pub end: Offset,
     pub stub: Offset,
 }
@@ -99,8 +100,12 @@ pub fn translate(
     asm.finish(batch.origin + batch.code.len() as Offset, &mut batch.code);
     let ips = || unit.ops.iter().map(|op| op.ip);
     let entry = |(ip, label, constants)| Entry { ip, offset: asm.offset_of(label), constants };
-    let link =
-        |(target, jump, stub)| Link { target, end: asm.end_of(jump), stub: asm.offset_of(stub) };
+    let link = |(target, is_call, jump, stub)| Link {
+        target,
+        is_call,
+        end: asm.end_of(jump),
+        stub: asm.offset_of(stub),
+    };
     Translation {
         entries: entries.into_iter().map(entry).collect(),
         links: links.into_iter().map(link).collect(),
@@ -114,6 +119,8 @@ pub fn translate(
 /// A little cold code, which is written last.
 enum Stub {
     Exit(u32),
+    /// Not code, but four words for it to load.
+    Words([u32; 4]),
     /// Looks up where a jump leads. Without a `target`, that is in `eax`.
     GoTo {
         from: u32,
@@ -140,7 +147,7 @@ struct Translator<'a> {
     checks: Vec<Check>,
     stubs: Vec<(Label, Stub)>,
     entries: Vec<(u32, Label, u32)>,
-    links: Vec<(u32, Patchable, Label)>,
+    links: Vec<(u32, bool, Patchable, Label)>,
     stores: Vec<Range<u32>>,
 }
 
@@ -254,6 +261,9 @@ impl Translator<'_> {
                 Stub::Exit(number) => {
                     self.asm.mov(RAX, Source::Number(Left::side_exit(number)));
                     self.asm.jump(self.routines.leave);
+                }
+                Stub::Words(words) => {
+                    self.asm.bytes.extend(words.map(u32::to_le_bytes).as_flattened())
                 }
                 Stub::GoTo { from, target } => {
                     self.asm.mov(RAX, target.map_or(RAX.into(), Source::Number));

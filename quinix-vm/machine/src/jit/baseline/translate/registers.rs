@@ -1,11 +1,12 @@
 //! Reading and writing guest registers, so that the invariant of the [`State`] holds.
 //! Unless it says otherwise, nothing here changes the flags or `rax`.
 
-use super::Translator;
+use super::{Stub, Translator};
+use crate::jit::baseline::layout::Transfer;
 use crate::jit::baseline::routines::home;
 use crate::jit::baseline::state::{Fact, Value};
-use crate::jit::baseline::x64::{Address, Gpr, Place, RCX, Source};
-use crate::jit::plan::Register;
+use crate::jit::baseline::x64::{Address, Gpr, Place, RCX, Source, XMM0};
+use crate::jit::plan::{Register, RegisterSet};
 use quinix_asm::Reg;
 
 /// An operand, with no need of code to get at it.
@@ -115,8 +116,26 @@ impl Translator<'_> {
 
     pub(super) fn save_all(&mut self) {
         self.demand_all();
+        self.save_scratch();
         for register in self.state.pending().iter() {
             self.save(register);
+        }
+    }
+
+    /// Compiled QLL loads its constants into four neighbouring registers in turn, so nearly every
+    /// call has them to save. One wide store does that in a third of the bytes.
+    fn save_scratch(&mut self) {
+        const SCRATCH: [Register; 4] = [28, 29, 30, 31];
+        let scratch: RegisterSet = SCRATCH.into_iter().collect();
+        if let [Value::Known(a), Value::Known(b), Value::Known(c), Value::Known(d)] =
+            SCRATCH.map(|register| self.state.value(register))
+            && let Place::Memory(first) = home(SCRATCH[0])
+            && (self.state.unsaved & scratch).len() > 1
+        {
+            let words = self.stub(Stub::Words([a, b, c, d]));
+            self.asm.transfer(Transfer::Load, words.into());
+            self.asm.store_vector(first, XMM0);
+            self.state.unsaved = self.state.unsaved & !scratch;
         }
     }
 
@@ -130,7 +149,9 @@ impl Translator<'_> {
 
     /// Writes the home of a register that has been released.
     pub(super) fn define_from(&mut self, register: Register, result: Source, fact: Option<Fact>) {
-        self.asm.mov(home(register), result);
+        if result != home(register).into() {
+            self.asm.mov(home(register), result);
+        }
         self.state.set(register, Value::Home);
         self.state.set_fact(register, fact);
     }
