@@ -114,7 +114,7 @@ impl Jit {
     /// Like [`step::run`], but compiled code may go on past `deadline`, as far as `horizon`.
     pub fn run(&mut self, cpu: &mut Cpu, bus: &mut Bus, deadline: u64, horizon: u64) -> Pause {
         self.cache.catch_up(bus);
-        if self.cache.collect_sweep(self.policy.is_eager, bus) {
+        while self.cache.collect_sweep(self.policy.is_eager, bus) {
             self.ledger.start_afresh();
         }
         if self.optimiser.is_busy() {

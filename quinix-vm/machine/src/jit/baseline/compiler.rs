@@ -30,6 +30,8 @@ pub struct Surroundings<'a> {
     pub memory_size: u32,
     /// Whether a store to any of these physical words needs no test of its marks.
     pub is_unmarked: &'a dyn Fn(&Range<u32>) -> bool,
+    /// Whether another unit has an entry at this address.
+    pub has_entry: &'a dyn Fn(u32) -> bool,
     pub map: &'a AddressMap,
     /// Usually empty. It has the accesses that have once been guessed wrong, and the regions' doors.
     pub profile: &'a Profile,
@@ -136,21 +138,6 @@ impl Sweep {
     /// Compiles the roots and all that they call. That misses their callers, and functions that are
     /// called through a pointer, so it then takes whatever follows a `jmp` and is in no unit yet.
     pub(super) fn run(&self, mut compiler: Compiler, mut batch: Batch, batches: &Sender<Batch>) {
-        let around = Surroundings {
-            words: &self.words,
-            first_word: self.first_word,
-            memory_size: self.memory_size,
-            is_unmarked: &|words| !overlaps(&self.marked, words),
-            map: &self.map,
-            profile: &self.profile,
-            changes: &self.changes,
-            unpredictable: &self.unpredictable,
-            stack: self.stack,
-            registers: None,
-            affordable: usize::MAX,
-            has_heap: self.has_heap,
-            assumes_one: self.assumes_one,
-        };
         let mut entries: FxHashSet<u32> = self.entries.iter().copied().collect();
         let (mut called, mut covered) = (self.roots.clone(), self.covered.clone());
         let mut after_jumps =
@@ -166,7 +153,7 @@ impl Sweep {
                 if !entries.insert(root) {
                     continue;
                 }
-                if let Some(unit) = compiler.compile(root, &around, &mut batch) {
+                if let Some(unit) = self.compile(root, &entries, &mut compiler, &mut batch) {
                     entries.extend(unit.entries.iter().map(|entry| entry.ip));
                     called.extend(
                         unit.links.iter().filter(|link| link.is_call).map(|link| link.target),
@@ -182,6 +169,32 @@ impl Sweep {
                 return;
             }
         }
+    }
+
+    fn compile<'b>(
+        &self,
+        root: u32,
+        entries: &FxHashSet<u32>,
+        compiler: &mut Compiler,
+        batch: &'b mut Batch,
+    ) -> Option<&'b Translation> {
+        let around = Surroundings {
+            words: &self.words,
+            first_word: self.first_word,
+            memory_size: self.memory_size,
+            is_unmarked: &|words| !overlaps(&self.marked, words),
+            has_entry: &|address| entries.contains(&address),
+            map: &self.map,
+            profile: &self.profile,
+            changes: &self.changes,
+            unpredictable: &self.unpredictable,
+            stack: self.stack,
+            registers: None,
+            affordable: usize::MAX,
+            has_heap: self.has_heap,
+            assumes_one: self.assumes_one,
+        };
+        compiler.compile(root, &around, batch)
     }
 }
 

@@ -351,7 +351,12 @@ impl Explorer {
             (written & guesses.constant).iter().filter(|&it| guesses.values[it] == next);
         if let Some(link) = links.find(|&link| link == 0 || !skips_ahead) {
             guesses.set(Reg(link as u8), None, false);
-            return jump(Kind::Call { continuation: self.edge(next, guesses) }, None);
+            // Nothing is known after a call, so a second copy of what follows would be no better.
+            let continuation = match (around.has_entry)(next) {
+                true => Edge { address: next, to: Destination::Outside },
+                false => self.edge(next, guesses),
+            };
+            return jump(Kind::Call { continuation }, None);
         }
         let is_plausible = |&target: &u32| {
             !guesses.is_inherited(via)
@@ -401,7 +406,8 @@ impl Explorer {
             let next = self.unit.ops[index + 1];
             let is_full =
                 cycles >= MAX_BLOCK_CYCLES - 1 && self.position(next.ip) == Some(index + 1);
-            if self.is_leader[index + 1] || is_full {
+            self.is_leader[index + 1] |= is_full;
+            if self.is_leader[index + 1] {
                 let end = End::Next(Edge { address: next.ip, to: Destination::Outside });
                 let (start, ops) = (self.unit.ops[first].ip, first..index + 1);
                 blocks.push(Block { start, ops, end, cycles, written, written_in_loop: None });
@@ -409,7 +415,9 @@ impl Explorer {
             }
         }
         for edge in blocks.iter_mut().flat_map(|block| block.end.edges_mut()).flatten() {
-            if let (Destination::Outside, Some(index)) = (edge.to, self.position(edge.address)) {
+            if let (Destination::Outside, Some(index)) = (edge.to, self.position(edge.address))
+                && self.is_leader[index]
+            {
                 edge.to = Destination::Block(block_of[index]);
             }
         }

@@ -38,6 +38,7 @@ impl Cache {
             is_unmarked: &|words| {
                 bus.memory.is_unmarked(words.clone()) && !overlaps(&self.tables, words)
             },
+            has_entry: &|address| space.units.has_entry(address),
             map: &space.map,
             profile: &space.profile,
             changes: &self.changes,
