@@ -105,7 +105,7 @@ impl Machine {
     }
 
     /// The address of the jump that has just led to `target`, if one is known to have. The JIT
-    /// forgets only jumps that it has seen before.
+    /// may forget a jump, but not one to code that halts at once.
     pub fn jump_to(&self, target: u32) -> Option<u32> {
         let (from, to) = self.cpu.last_jump;
         (to == target).then_some(from)

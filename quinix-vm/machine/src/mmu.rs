@@ -119,3 +119,32 @@ impl Mmu {
         physical.filter(|&it| it < self.memory_size).ok_or(Fault::OutOfBounds(access, address))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_table_is_read_again_only_after_a_change() {
+        let (mut memory, mut mmu) = (Memory::new(100).unwrap(), Mmu::default());
+        memory.write_slice(10, &[1, 0, 50, 10, 2]);
+        memory.write_slice(20, &[1, 0, 60, 10, 2]);
+        for base in [10, 20] {
+            mmu.set_base(base, &mut memory);
+        }
+        // Each reading of a table starts a watch.
+        let readings = memory.next_watch();
+        memory.write(12, 50);
+        memory.write(15, 7);
+        for (base, physical) in [(10, 53), (20, 63), (10, 53)] {
+            mmu.set_base(base, &mut memory);
+            assert_eq!(mmu.translate(3, Access::Read), Ok(physical));
+        }
+        assert_eq!(memory.next_watch(), readings);
+
+        memory.write(12, 70);
+        assert_eq!(mmu.translate(3, Access::Read), Ok(53));
+        mmu.reload(&mut memory);
+        assert_eq!(mmu.translate(3, Access::Read), Ok(73));
+    }
+}

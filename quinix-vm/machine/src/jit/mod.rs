@@ -18,6 +18,7 @@ mod constants;
 mod discover;
 mod flow;
 mod graph;
+mod leave;
 mod ledger;
 #[allow(unsafe_code)]
 mod native;
@@ -29,23 +30,21 @@ mod reciprocal;
 mod region;
 mod space;
 mod table;
+#[cfg(test)]
+mod tests;
 mod translate;
 mod windows;
 
-use crate::step::{self, Cpu, Pause, REGISTERS};
+use crate::step::{self, Cpu, Pause};
 use crate::{Access, Bus, Config};
 use baseline::Baseline;
 use cache::Cache;
 use ledger::Ledger;
-use native::{Frame, Left};
+use native::Frame;
 use optimiser::{Burst, Context, Optimiser};
 use policy::Policy;
 use quinix_asm::Reg;
 
-/// The heat of a surprise in a region, and as how many stays it counts.
-const SURPRISE_HEAT: u32 = 8;
-/// The arrivals after an exit that are taken to be just the way back in.
-const GRACE: u32 = 64;
 /// The cycles that are profiled after compiled code has met something that it did not expect.
 const LESSON: u64 = 500;
 
@@ -60,8 +59,8 @@ pub struct Jit {
     study: Option<(Study, u64)>,
     /// A door of a region that has had a surprise, and may be due to be compiled again.
     surprised: Option<u32>,
-    /// Whether baseline code last ran out of budget, rather than into new code.
-    is_settled: bool,
+    /// The cycle from which the links that could wait are made.
+    next_linking: u64,
     units_made: u64,
 }
 
@@ -106,7 +105,7 @@ impl Jit {
             resume: None,
             study: None,
             surprised: None,
-            is_settled: false,
+            next_linking: 0,
             units_made: 0,
         })
     }
@@ -311,85 +310,10 @@ impl Jit {
                 return false;
             }
         }
-        self.cache.ready_baseline(std::mem::take(&mut self.is_settled), &mut bus.memory)
-    }
-
-    /// Brings the CPU up to date. Also gives the cycles that the budget has not been charged for.
-    fn leave(
-        &mut self,
-        left: Left,
-        was_in_baseline: bool,
-        cpu: &mut Cpu,
-        bus: &mut Bus,
-    ) -> (Next, i32) {
-        let frame = Frame::of(bus);
-        cpu.registers[..REGISTERS].copy_from_slice(&frame.registers);
-        match left {
-            Left::Elsewhere => {
-                cpu.ip = frame.ip;
-                if frame.jumped_from != baseline::NO_JUMP {
-                    cpu.last_jump = (frame.jumped_from, frame.ip);
-                }
-                let is_spent = frame.budget < baseline::REACH && self.cache.has_baseline();
-                self.is_settled |= is_spent;
-                let arrival = if was_in_baseline { Arrival::Miss } else { Arrival::Plain };
-                (if is_spent { Next::Finish } else { Next::Enter(arrival) }, 0)
-            }
-            Left::SideExit(exit) => self.leave_unit(exit, cpu, bus),
-            Left::RegionExit(exit) => self.leave_region(exit, cpu, bus),
+        let makes_links = bus.cycles >= self.next_linking;
+        if makes_links {
+            self.next_linking = bus.cycles + self.policy.linking_interval;
         }
-    }
-
-    fn leave_unit(&mut self, number: usize, cpu: &mut Cpu, bus: &mut Bus) -> (Next, i32) {
-        use baseline::{Exit, Reason};
-        let &Exit { ip, reason, uncharged, .. } =
-            self.cache.baseline().repair(number, &Frame::of(bus).registers, &mut cpu.registers);
-        cpu.ip = ip;
-        self.is_settled |= reason == Reason::Budget;
-        if let Reason::BadGuess | Reason::BadProfile = reason {
-            let units = &mut self.cache.current_mut().units;
-            if reason == Reason::BadProfile {
-                units.distrust(ip);
-            }
-            units.note_bad_access(number, self.policy.bad_accesses, &mut bus.memory);
-            self.start_lesson();
-        }
-        (if reason == Reason::Budget { Next::Finish } else { Next::Interpret }, uncharged)
-    }
-
-    fn leave_region(&mut self, number: usize, cpu: &mut Cpu, bus: &mut Bus) -> (Next, i32) {
-        use region::Reason;
-        let (frame, space) = (Frame::of(bus), self.cache.current_mut());
-        let (region, profile) = (space.regions.get(frame.region), &mut space.profile);
-        let exit = &region.ports.exits[number];
-        for &(register, value) in &exit.constants {
-            cpu.registers[register] = value;
-        }
-        cpu.ip = exit.ip;
-        let door = match exit.reason {
-            Reason::Budget => return (Next::Finish, exit.uncharged),
-            Reason::Interpret | Reason::Elsewhere => {
-                profile.grace = 0;
-                return (Next::Interpret, exit.uncharged);
-            }
-            Reason::Refused => {
-                profile.places.entry(exit.ip).or_default().take_sample(&cpu.registers);
-                exit.ip
-            }
-            Reason::Access(failures) => {
-                let touched = profile.accesses.entry(exit.ip).or_default();
-                touched.failures = touched.failures.max(failures.saturating_add(1));
-                region.ports.doors[0]
-            }
-            Reason::Surprise => region.ports.doors[0],
-        };
-        let place = profile.places.entry(door).or_default();
-        place.heat = place.heat.saturating_add(SURPRISE_HEAT);
-        profile.grace = if self.policy.is_eager { 0 } else { GRACE };
-        frame.stays_in(region.number).count += u64::from(SURPRISE_HEAT);
-        let uncharged = exit.uncharged;
-        self.surprised = Some(door);
-        self.start_lesson();
-        (Next::Interpret, uncharged)
+        self.cache.ready_baseline(makes_links, &mut bus.memory)
     }
 }

@@ -18,6 +18,9 @@ pub struct Policy {
     pub unit_heat: u32,
     /// If so, one unit in this many starts a sweep, however affordable it is.
     pub sweep_interval: Option<u64>,
+    /// Links between units are made in batches, since each batch takes two system calls. This is the
+    /// most cycles that a link waits.
+    pub linking_interval: u64,
     /// The badly predicted accesses that a unit may have before it is compiled again.
     pub bad_accesses: u32,
     /// The arrivals at an address, while profiling, that have a region compiled from it.
@@ -38,6 +41,7 @@ impl Policy {
         slice: MAX_BUDGET,
         unit_heat: 8,
         sweep_interval: None,
+        linking_interval: 500_000,
         bad_accesses: 8,
         region_heat: 200,
         burst: 60_000,
@@ -45,8 +49,14 @@ impl Policy {
         shortest_stay: 400,
     };
 
-    const EAGER: Self =
-        Self { is_eager: true, unit_heat: 1, bad_accesses: 1, region_heat: 1, ..Self::ORDINARY };
+    const EAGER: Self = Self {
+        is_eager: true,
+        unit_heat: 1,
+        linking_interval: 500,
+        bad_accesses: 1,
+        region_heat: 1,
+        ..Self::ORDINARY
+    };
 
     /// `None` if the engine has no JIT.
     pub fn of(engine: Engine) -> Option<Self> {

@@ -125,3 +125,30 @@ impl JumpTable {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+    use std::collections::HashMap;
+
+    proptest! {
+        #[test]
+        fn it_is_a_map(changes in prop::collection::vec((0..400u32, any::<bool>()), 0..600)) {
+            let (mut table, mut model) = (JumpTable::default(), HashMap::new());
+            for (&(ip, is_removed), number) in changes.iter().zip(0..) {
+                if is_removed {
+                    table.remove(ip);
+                    model.remove(&ip);
+                } else {
+                    table.insert(Slot { ip, number, code: 1 });
+                    model.insert(ip, number);
+                }
+            }
+            for ip in 0..400 {
+                prop_assert_eq!(table.get(ip).map(|slot| slot.number), model.get(&ip).copied());
+            }
+            prop_assert_eq!(table.slots.last().unwrap().number, VACANT);
+        }
+    }
+}

@@ -89,6 +89,21 @@ fn a_store_sees_code_that_was_compiled_after_it() {
     }
 }
 
+/// A trace names the check that failed by the jump that led to its `halt`.
+#[test]
+fn the_jump_to_a_failed_check_is_remembered() {
+    let program = "constant r62 1, constant r1 500000, constant r2 @loop, @loop:, sub r1 r1 r62, \
+                   constant r3 @failed, jz r1 r3, jmp r2, @failed:, constant r0 0xE0000001, halt";
+    let image = assemble(&program.replace(", ", "\n"));
+    for engine in [Engine::Step, Engine::Jit, Engine::EagerBaseline, Engine::EagerTiers] {
+        let mut config = Config::default();
+        config.engine = engine;
+        let mut machine = Machine::new(&image, &config).unwrap();
+        assert_eq!(machine.run(&mut Console::default()), Stop::Halt(0xE000_0001));
+        assert_eq!(machine.jump_to(0x100B), Some(0x1009), "{engine:?}");
+    }
+}
+
 /// With `scale` times an eighth of the usual number of cases.
 fn seeded(scale: u32) -> ProptestConfig {
     let config = ProptestConfig::default();

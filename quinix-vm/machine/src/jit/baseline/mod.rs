@@ -36,7 +36,7 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver};
 use translate::Exits;
 
-/// Links can wait, so they are patched in batches: each batch takes two system calls.
+/// This many waiting links are worth making along with a new unit.
 const PATCH_BATCH: usize = 64;
 
 /// Why the tier's code can no longer be used. All of it must then be dropped.
@@ -105,9 +105,9 @@ impl Baseline {
         self.arena.commit(&batch.code, &patches).ok_or(Failure::Refused)
     }
 
-    /// Applies the patches that are due: all of them if `is_idle`.
-    pub fn patch(&mut self, units: &mut Units, is_idle: bool) -> Result<(), Failure> {
-        let patches = units.take_patches_if(|_| is_idle);
+    /// Applies the patches that are due: all of them if it `makes_links`.
+    pub fn patch(&mut self, units: &mut Units, makes_links: bool) -> Result<(), Failure> {
+        let patches = units.take_patches_if(|_| makes_links);
         if patches.is_empty() {
             Ok(())
         } else {

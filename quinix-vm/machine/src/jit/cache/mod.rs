@@ -73,8 +73,8 @@ pub struct Cache {
     next_watch: Watch,
     /// At least the words that some code stores to without looking.
     unchecked: Vec<Range<u32>>,
-    /// The heap device makes io words of plain ones, so older translations are wrong.
-    knows_heap: bool,
+    /// Whether there are a heap device and a stack guard. All code depends on which words are io words.
+    devices: (bool, bool),
     /// Counts the times that everything has been dropped.
     pub generation: u32,
 }
@@ -92,7 +92,7 @@ impl Cache {
             tables: Vec::new(),
             next_watch: Watch::default(),
             unchecked: Vec::new(),
-            knows_heap: false,
+            devices: (false, false),
             generation: 0,
         }
     }
@@ -139,7 +139,8 @@ impl Cache {
     /// Takes note of what has happened to memory.
     #[inline]
     pub fn catch_up(&mut self, bus: &mut Bus) {
-        if bus.heap.is_some() && !std::mem::replace(&mut self.knows_heap, true) {
+        let devices = (bus.heap.is_some(), bus.guard.is_some());
+        if std::mem::replace(&mut self.devices, devices) != devices {
             self.clear(&mut bus.memory);
         }
         if !bus.memory.changed_code.is_empty() {
@@ -206,7 +207,12 @@ impl Cache {
 
     fn give_up(&mut self, failure: Failure, memory: &mut Memory) {
         self.has_baseline = matches!(failure, Failure::Full);
+        self.make_room(memory);
+    }
+
+    fn make_room(&mut self, memory: &mut Memory) {
         self.clear(memory);
+        self.capacity = MAX_CAPACITY.min(2 * self.capacity);
     }
 
     /// Adds a region for the space of `pages`, unless memory has changed too much since it was planned.
@@ -225,7 +231,7 @@ impl Cache {
         }
         let regions = self.spaces.iter().flat_map(|space| space.regions.iter());
         if regions.chain([&region]).map(Region::bytes).sum::<usize>() > self.capacity {
-            self.clear(&mut bus.memory);
+            self.make_room(&mut bus.memory);
         }
         let Some(index) = self.spaces.iter().position(|space| space.pages == *pages) else {
             return false;
@@ -248,6 +254,5 @@ impl Cache {
         (self.baseline, self.sweep) = (None, None);
         self.unchecked.clear();
         self.generation += 1;
-        self.capacity = MAX_CAPACITY.min(2 * self.capacity);
     }
 }

@@ -159,13 +159,13 @@ impl Cache {
         (is_of_use && self.install_batch(batch, space, &mut bus.memory)).then_some(())
     }
 
-    /// Says whether the current space's links are in order. If `is_idle`, there is time to make those
+    /// Says whether the current space's links are in order. If it `makes_links`, that includes those
     /// that could wait. If this fails the cache may be empty, with no current space.
-    pub fn ready_baseline(&mut self, is_idle: bool, memory: &mut Memory) -> bool {
+    pub fn ready_baseline(&mut self, makes_links: bool, memory: &mut Memory) -> bool {
         let (Some(baseline), Some(space)) = (&mut self.baseline, self.spaces.last_mut()) else {
             return false;
         };
-        let outcome = baseline.patch(&mut space.units, is_idle);
+        let outcome = baseline.patch(&mut space.units, makes_links);
         outcome.map_err(|failure| self.give_up(failure, memory)).is_ok()
     }
 

@@ -1,7 +1,7 @@
 //! Loads and stores. Every one is kept inside a window, in the cheapest of these ways:
 //!
 //! 1. its address is known, or lies in a small range, and needs no check;
-//! 2. it is near an address that was checked earlier on this path, and widens that [`Check`];
+//! 2. it is near an address that was checked earlier on this path, and widens that check;
 //! 3. it is checked against the windows that it is likely to use, and leaves if that fails;
 //! 4. once it has failed too often, it tries other windows and then asks a helper.
 //!
@@ -10,6 +10,8 @@
 //!
 //! An address is made in `rcx` if need be, and a value goes through `rax`.
 
+use super::checks::{WIDEST_CHECK, is_near};
+use super::predict::Prediction;
 use super::registers::Term;
 use super::{Reason, Translator};
 use crate::devices::heap;
@@ -17,54 +19,19 @@ use crate::jit::baseline::layout::{Label, Section};
 use crate::jit::baseline::routines::{TO_MEMORY, home, in_memory};
 use crate::jit::baseline::state::Fact;
 use crate::jit::baseline::x64::*;
-use crate::jit::native::{Frame, REFUSED, SAVED_ADDRESSES};
+use crate::jit::native::REFUSED;
 use crate::jit::plan::Register;
-use crate::jit::windows::{LIKELY_WINDOWS, Window, Windows, overlaps};
+use crate::jit::windows::{Window, Windows, overlaps};
 use quinix_asm::Reg;
-use smallvec::SmallVec;
 use std::ops::Range;
-
-/// A smaller offset is that of a member from its base. A larger one is the address of an array.
-const WIDEST_CHECK: i64 = 2048;
-
-type WindowList = SmallVec<[Window; LIKELY_WINDOWS]>;
-
-/// A test that `base + offset` is in one window for every offset from `lowest` to `highest`.
-/// Its numbers are filled in last, when all the accesses that share it are known.
-pub struct Check {
-    tests: SmallVec<[(RangeTest, Window); 1]>,
-    lowest: i64,
-    highest: i64,
-    translation: Translation,
-    allows_load: bool,
-    allows_store: bool,
-    is_unmarked: bool,
-}
-
-/// How the accesses under a check get from the base to its physical address.
-#[derive(Clone, Copy)]
-enum Translation {
-    /// There is one window, with this shift.
-    Shift(i64),
-    /// The check leaves it here, plus [`WIDEST_CHECK`] so that it is not negative.
-    Saved(Address),
-}
 
 /// The physical word `index + word`.
 #[derive(Clone, Copy)]
-struct Word {
-    index: Option<Gpr>,
-    word: i64,
+pub struct Word {
+    pub index: Option<Gpr>,
+    pub word: i64,
     /// For a store: why it leaves if the word is marked. `None` if it cannot be.
-    if_marked: Option<Reason>,
-}
-
-/// How an access is expected to behave.
-struct Prediction {
-    /// The likeliest first.
-    windows: WindowList,
-    /// Why it leaves if it misses that. `None` if it should look further instead.
-    if_wrong: Option<Reason>,
+    pub if_marked: Option<Reason>,
 }
 
 impl<'a> Translator<'a> {
@@ -124,7 +91,7 @@ impl<'a> Translator<'a> {
         self.asm.jump_if(Condition::Equal, exit);
     }
 
-    fn windows(&self, is_store: bool) -> &'a Windows {
+    pub(super) fn windows(&self, is_store: bool) -> &'a Windows {
         if is_store { &self.around.map.writable } else { &self.around.map.readable }
     }
 
@@ -137,30 +104,14 @@ impl<'a> Translator<'a> {
         if let Some(word) = self.locate_in_range(base, offset, is_store) {
             return word;
         }
-        let is_near = is_near(offset);
-        let is_predictable = !self.around.is_unpredictable(self.ip);
-        if is_near
-            && is_predictable
+        if is_near(offset)
             && let Some(word) = self.share_check(base, offset, is_store)
         {
             return word;
         }
         let prediction = self.predict(base, offset, is_store);
-        let translation = match prediction.windows[..] {
-            [only] if only.shift().abs() <= MAX_MEMORY_WORDS.into() => {
-                Some(Translation::Shift(only.shift()))
-            }
-            _ => (self.checks.len() < SAVED_ADDRESSES).then(|| {
-                Translation::Saved(in_memory(Frame::ADDRESSES + 4 * self.checks.len() as i32))
-            }),
-        };
-        match (translation, prediction.if_wrong) {
-            (Some(translation), Some(reason)) if is_near => {
-                let index = self.check(base, offset, &prediction.windows, translation, reason);
-                self.access_under(self.checks.len() - 1, index.into(), 0, offset, is_store)
-            }
-            _ => self.search(base, offset, &prediction, is_store),
-        }
+        self.check(base, offset, &prediction, is_store)
+            .unwrap_or_else(|| self.search(base, offset, &prediction, is_store))
     }
 
     fn locate_known(&mut self, address: u32, is_store: bool) -> Word {
@@ -198,175 +149,6 @@ impl<'a> Translator<'a> {
         }
         self.stores.push(words);
         None
-    }
-
-    fn share_check(&mut self, base: Register, offset: u32, is_store: bool) -> Option<Word> {
-        let Fact::Checked { check: index, shift } = self.state.fact(base)? else { return None };
-        let check = &mut self.checks[usize::from(index)];
-        // A base that has moved is covered too, so that it cannot have wrapped on its way here.
-        let reached = i64::from(shift) + i64::from(offset as i32);
-        let covered = if shift == 0 { reached } else { shift.into() };
-        let lowest = check.lowest.min(reached).min(covered);
-        let highest = check.highest.max(reached).max(covered);
-        let fits =
-            |(_, window): &(RangeTest, Window)| highest - lowest <= i64::from(window.length / 2);
-        let is_allowed = if is_store { check.allows_store } else { check.allows_load };
-        if !is_allowed || highest - lowest >= WIDEST_CHECK || !check.tests.iter().all(fits) {
-            return None;
-        }
-        (check.lowest, check.highest) = (lowest, highest);
-        let place = match check.translation {
-            Translation::Shift(_) => home(base),
-            Translation::Saved(address) => address.into(),
-        };
-        Some(self.access_under(index.into(), place, shift, offset, is_store))
-    }
-
-    /// `place` has the base, or what the check has saved. The base is `shift` more than the address
-    /// that the check has passed.
-    fn access_under(
-        &mut self,
-        check: usize,
-        place: Place,
-        shift: i32,
-        offset: u32,
-        is_store: bool,
-    ) -> Word {
-        let Check { ref tests, translation, is_unmarked, .. } = self.checks[check];
-        let words = tests[0].1.physical_range();
-        if is_store && is_unmarked && self.stores.last() != Some(&words) {
-            self.stores.push(words);
-        }
-        let bias = match translation {
-            Translation::Shift(shift) => shift,
-            Translation::Saved(_) => i64::from(shift) - WIDEST_CHECK,
-        };
-        Word {
-            index: Some(self.in_register(place, RCX)),
-            word: i64::from(offset as i32) + bias,
-            if_marked: (is_store && !is_unmarked).then(|| self.blame()),
-        }
-    }
-
-    /// Why the present access leaves if it does not behave as predicted.
-    fn blame(&self) -> Reason {
-        match self.around.profile.accesses.contains_key(&self.ip) {
-            true => Reason::BadProfile,
-            false => Reason::BadGuess,
-        }
-    }
-
-    fn predict(&self, base: Register, offset: u32, is_store: bool) -> Prediction {
-        let windows = self.windows(is_store);
-        let is_predictable = !self.around.is_unpredictable(self.ip);
-        let seen =
-            self.around.profile.accesses.get(&self.ip).and_then(|touched| touched.extremes());
-        let stack = self.stack().filter(|stack| {
-            base == Register::from(Reg::SP.0)
-                && is_predictable
-                && seen.is_none_or(|(lowest, highest)| {
-                    stack.contains(lowest) && stack.contains(highest)
-                })
-        });
-        let likely = match (stack, seen) {
-            (Some(stack), _) => WindowList::from_slice(&[stack]),
-            (None, Some((lowest, highest))) => match windows.between(lowest, highest) {
-                all @ &[first, .., last] if all.len() > LIKELY_WINDOWS => {
-                    WindowList::from_slice(&[last, first])
-                }
-                all => all.iter().rev().copied().collect(),
-            },
-            (None, None) => self.guess_windows(windows, base, offset),
-        };
-        let if_wrong = (is_predictable && !likely.is_empty()).then(|| self.blame());
-        Prediction { windows: likely, if_wrong }
-    }
-
-    /// An array is where its address says. A pointer may lead to any large window, and most likely
-    /// to the one that it leads to now, or else to the stack's.
-    fn guess_windows(&self, windows: &Windows, base: Register, offset: u32) -> WindowList {
-        if !is_near(offset)
-            && let Some(window) = windows.find(offset)
-        {
-            return WindowList::from_slice(&[window]);
-        }
-        let is_large = |&(rank, window): &(usize, &Window)| {
-            rank == 0 || i64::from(window.length) > WIDEST_CHECK
-        };
-        let mut likely: WindowList =
-            windows.largest().iter().enumerate().filter(is_large).map(|(_, &it)| it).collect();
-        if let Some(stack) = self.around.stack {
-            likely.sort_by_key(|window| !window.contains(stack.start));
-        }
-        if let Some(registers) = self.around.registers {
-            likely.sort_by_key(|window| !window.contains(registers[base].wrapping_add(offset)));
-        }
-        likely
-    }
-
-    /// Makes a check that later accesses can share, and gives the register that the first can use.
-    fn check(
-        &mut self,
-        base: Register,
-        offset: u32,
-        windows: &[Window],
-        translation: Translation,
-        reason: Reason,
-    ) -> Gpr {
-        let (address, exit) = (self.in_register(home(base), RCX), self.side_exit(reason));
-        let mut tests = SmallVec::new();
-        if let Translation::Saved(saved) = translation {
-            let found = self.asm.label(self.asm.section());
-            for (index, &window) in windows.iter().enumerate() {
-                let next =
-                    if index + 1 < windows.len() { self.asm.label(Section::Aside) } else { exit };
-                tests.push((self.asm.range_test(address), window));
-                self.asm.jump_if(Condition::NotBelow, next);
-                self.asm.lea(RCX, Address::at(address, (window.shift() + WIDEST_CHECK) as i32));
-                self.asm.jump(found);
-                self.asm.start(if next == exit { found } else { next });
-            }
-            self.asm.mov(saved, RCX);
-        } else {
-            tests.push((self.asm.range_test(address), windows[0]));
-            self.asm.jump_if(Condition::NotBelow, exit);
-        }
-        let allows = |is_store| {
-            let is_enclosed = |&window: &Window| {
-                self.windows(is_store).find(window.start).is_some_and(|it| it.encloses(window))
-            };
-            windows.iter().all(is_enclosed)
-        };
-        let is_unmarked = self.stack().is_some_and(|stack| windows == [stack]);
-        let (allows_load, allows_store) = (allows(false), allows(true));
-        let (lowest, highest) = (i64::from(offset as i32), i64::from(offset as i32));
-        self.state
-            .set_fact(base, Some(Fact::Checked { check: self.checks.len() as u16, shift: 0 }));
-        self.checks.push(Check {
-            tests,
-            lowest,
-            highest,
-            translation,
-            allows_load,
-            allows_store,
-            is_unmarked,
-        });
-        if let Translation::Saved(_) = translation { RCX } else { address }
-    }
-
-    fn stack(&self) -> Option<Window> {
-        self.around.stack.filter(|stack| !overlaps(&self.unit.words, &stack.physical_range()))
-    }
-
-    pub(super) fn settle_checks(&mut self) {
-        for Check { tests, lowest, highest, .. } in &self.checks {
-            for &(test, window) in tests {
-                let start = i64::from(window.start);
-                let first = (start - lowest).max(0);
-                let end = (start + i64::from(window.length) - highest).min(u32::MAX.into());
-                self.asm.fill_range_test(test, first as u32, (end - first).max(0) as u32);
-            }
-        }
     }
 
     /// Checks this access alone. The result is `rcx` words into the first window, wherever it is.
@@ -424,10 +206,6 @@ pub const MAX_MEMORY_WORDS: u32 = 1 << 28;
 
 fn is_near_memory(word: i64) -> bool {
     word.abs() <= i64::from(MAX_MEMORY_WORDS) + WIDEST_CHECK
-}
-
-fn is_near(offset: u32) -> bool {
-    i64::from(offset as i32).abs() < WIDEST_CHECK
 }
 
 impl Word {

@@ -3,9 +3,11 @@
 
 mod access;
 mod arithmetic;
+mod checks;
 mod exits;
 mod jumps;
 mod merge;
+mod predict;
 mod registers;
 
 use super::compiler::{Batch, Surroundings};
@@ -16,8 +18,8 @@ use super::unit::{Action, BlockId, End, Op, Unit};
 use super::x64::{Alu, Condition, RAX, RCX, Source};
 use crate::jit::native::Left;
 use crate::jit::plan::{Register, RegisterSet};
-use access::Check;
 pub use access::MAX_MEMORY_WORDS;
+use checks::Check;
 use exits::Repair;
 pub use exits::{Exit, Exits, Reason};
 use jumps::Outcome;
