@@ -70,9 +70,9 @@ fn crosscheck_gives_every_way_the_same_input() {
     let mut command = Command::new(env!("CARGO_BIN_EXE_quinix"));
     let checked = run(command.args(["crosscheck", "examples/words.qll"]), "to be or not to be");
     let rows: Vec<&str> = checked.stdout.lines().collect();
-    assert_eq!((checked.status, rows.len(), rows[7]), (0, 8, "all agree"));
+    assert_eq!((checked.status, rows.len(), rows[13]), (0, 14, "all agree"));
     assert!(
-        rows[1..7].iter().all(|row| row.contains("result 0") && row.contains(" 21 bytes")),
+        rows[1..13].iter().all(|row| row.contains("result 0") && row.contains(" 21 bytes")),
         "{rows:?}"
     );
 }

@@ -21,7 +21,7 @@ fn calling(functions: usize) -> String {
              @g{n}:, constant r28 {n}, add r2 r2 r28, constant r28 0xF4000, store r28 r2, jmp r0, "
         );
     }
-    text + "@table:, " + &(0..functions).map(|n| format!("data @t{n} @f{n}, ")).collect::<String>()
+    text + "data @table" + &(0..functions).map(|n| format!(" @f{n}")).collect::<String>()
 }
 
 /// The cycles of the longest of some calls of the JIT.

@@ -218,7 +218,8 @@ impl Cache {
     /// Adds a region for the space of `pages`, unless memory has changed too much since it was planned.
     /// The cache may be empty afterwards, with no current space.
     pub fn install(&mut self, region: Region, pages: &Arc<[Page]>, bus: &mut Bus) -> bool {
-        let mut is_stale = false;
+        // Baseline code that is made later would not know the way to its doors.
+        let mut is_stale = self.has_baseline && self.baseline.is_none();
         for &(address, word) in &region.source.words {
             if bus.memory.read(address) != word {
                 self.changes.count(address);
