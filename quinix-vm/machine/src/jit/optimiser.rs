@@ -20,7 +20,7 @@ use std::thread::JoinHandle;
 /// A region with no loop and fewer instructions than this would not repay entering it.
 const SMALLEST_REGION: usize = 16;
 /// The interval between bursts doubles up to this many times.
-const MAX_DOUBLINGS: u32 = 6;
+const MAX_DOUBLINGS: u32 = 7;
 /// How many times as long a burst is before a region is compiled again.
 const LONG_BURST: u64 = 6;
 /// How many places are tried after a burst.

@@ -45,7 +45,7 @@ impl Policy {
         bad_accesses: 8,
         region_heat: 200,
         burst: 60_000,
-        burst_interval: 8_000_000,
+        burst_interval: 4_000_000,
         shortest_stay: 400,
     };
 

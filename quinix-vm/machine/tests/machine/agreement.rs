@@ -12,7 +12,7 @@ use quinix_machine::{Config, Console, Engine, Machine, Stop};
 const WITH_HEAP: u32 = 0x10_1000;
 
 /// About when the ordinary JIT starts work on regions.
-const WARM_UP: u64 = 8_000_000;
+const WARM_UP: u64 = 4_000_000;
 
 const EAGER_ENGINES: [Engine; 3] = [Engine::EagerBaseline, Engine::EagerJit, Engine::EagerTiers];
 
