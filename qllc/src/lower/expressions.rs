@@ -98,7 +98,12 @@ impl Builder<'_, '_> {
             self.jump(join, &[result]);
             self.enter(stay);
         } else {
-            let first = self.words(first);
+            // A chain may be very long, and `words` has a large frame.
+            let first = match &first.kind {
+                ExprKind::And(a, b) => self.short_circuit(a, false, b),
+                ExprKind::Or(a, b) => self.short_circuit(a, true, b),
+                _ => self.words(first),
+            };
             self.leave_if(first[0], decisive, join, &first);
         }
         let second = self.words(second);

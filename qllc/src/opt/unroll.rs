@@ -5,7 +5,7 @@ use super::Context;
 use super::induction::{certain_passes, plan_loops};
 use super::loops::{Nest, Shape, finish_copying};
 use super::waiting::is_poll;
-use crate::mir::{Block, BlockData, Edge, Exit, Function, Op, Operand};
+use crate::mir::{Block, BlockData, Check, Edge, Exit, Function, Inst, Op, Operand};
 use quinix_asm::Opcode;
 
 const LARGEST_FULLY_UNROLLED: usize = 130;
@@ -15,7 +15,10 @@ const FACTOR: u32 = 4;
 pub fn fully(function: &mut Function, nest: &mut Nest, _: &Context) -> bool {
     let plans = plan_loops(function, nest, |function, shape, progress, setup, prover| {
         let passes = certain_passes(shape, progress, setup, prover)?.number()?;
-        let size = shape.size(function).saturating_sub(2).max(1) * passes as usize;
+        // The loop's test and each assumption take two operations, which the copies do not keep.
+        let is_assumption = |inst: &Inst| matches!(inst.op, Op::Check(Check { trap: None, .. }));
+        let tests = 1 + shape.insts(function).filter(|(_, inst)| is_assumption(inst)).count();
+        let size = shape.size(function).saturating_sub(2 * tests).max(1) * passes as usize;
         if passes == 0 || size > LARGEST_FULLY_UNROLLED || shape.has_calls(function) {
             return None;
         }
