@@ -30,7 +30,7 @@ namespace std::console {
   }
 
   function _fetch(piece: byte[]): byte {
-    return <unsafe byte>lib::input(piece);
+    return <byte>lib::input(piece);
   }
 }
 

@@ -20,6 +20,15 @@ fn unused_parts_of_the_library_take_no_room() {
 }
 
 #[test]
+fn reading_input_draws_no_warning_on_either_target() {
+    let folder =
+        Folder::with("a.qll", "function main(): byte { return std::console::input(\"ab\"); }");
+    for target in ["bare", "user"] {
+        folder.succeed(&format!("qllc --strict -t {target} a.qll"));
+    }
+}
+
+#[test]
 fn the_same_source_gives_the_same_image() {
     // Large enough to be compiled on several threads.
     let program = std::fs::read_to_string("benches/qll/strsearch.qll").unwrap();
