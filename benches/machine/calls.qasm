@@ -1,8 +1,9 @@
-; A million system calls under the page table @table, which the benchmark defines in a second file.
+; A million system calls under the page table that @base points to, which the benchmark defines in a second file.
 ; Each does a little work on both sides.
   constant r62 1
   constant r1 0x603           ; the MMU
-  constant r2 @table
+  constant r2 @base
+  load r2 r2
   store r1 r2
   constant r1 0x48            ; the vector of interrupt 3
   constant r2 @handler

@@ -47,8 +47,9 @@ class Bench:
         return self.image(f"{source}-{target}", "--target", "none", HERE / f"{source}.qasm", "target.qasm")
 
     def paged(self, table: str, *sources: str | Path) -> str:
-        """The image of some sources, with `@table` defined."""
-        (self.scratch / "table.qasm").write_text(f"data @table {PAGE_TABLES[table]}")
+        """The image of some sources, with `@base` defined. The table "no" leaves the MMU off."""
+        text = "data @base 0" if table == "no" else f"data @base @table\ndata @table {PAGE_TABLES[table]}"
+        (self.scratch / "table.qasm").write_text(text)
         return self.image(f"paged-{table}", "--target", "none", *sources, "table.qasm")
 
     def disk(self, name: str, *programs: str) -> str:
@@ -112,11 +113,11 @@ def measure_large(bench: Bench) -> None:
     for name in ("calls", "dispatch", "parser", "phases"):
         source = bench.scratch / f"{name}.qll"
         source.write_text(re.sub(r"(?<=ROUNDS: byte = )\d+", "3000", source.read_text()))
-        bare = bench.image(name, source)
-        short_runs(bench, name, bare)
+        short_runs(bench, name, bench.image(name, source))
+        unpaged = bench.paged("no", HERE / "paged.qasm", source)
         for table in ("separate", "overlapping"):
             paged = bench.paged(table, HERE / "paged.qasm", source)
-            bench.compare(f"{name}, {table} pages / bare metal", [paged], [bare])
+            bench.compare(f"{name}, {table} pages / no pages", [paged], [unpaged])
 
 
 def main() -> None:

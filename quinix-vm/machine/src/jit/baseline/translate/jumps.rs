@@ -176,8 +176,10 @@ impl Translator<'_> {
     /// Tests the budget and jumps to, or calls, another unit.
     fn link(&mut self, transfer: Transfer, target: u32, from: u32) {
         let stub = self.stub(Stub::GoTo { from, target: Some(target) });
-        self.charge();
-        self.asm.jump_if(Condition::Less, stub);
+        if self.state.untested > 0 || self.state.uncharged != 0 {
+            self.charge();
+            self.asm.jump_if(Condition::Less, stub);
+        }
         let jump = self.asm.patchable(transfer, stub);
         self.links.push((target, transfer == Transfer::Call, jump, stub));
     }
