@@ -7,6 +7,7 @@ use crate::jit::baseline::routines::home;
 use crate::jit::baseline::state::{Fact, Value};
 use crate::jit::baseline::x64::{Address, Gpr, Place, RCX, Source, XMM0};
 use crate::jit::plan::{Register, RegisterSet};
+use crate::step::REGISTERS;
 use quinix_asm::Reg;
 
 /// An operand, with no need of code to get at it.
@@ -116,26 +117,44 @@ impl Translator<'_> {
 
     pub(super) fn save_all(&mut self) {
         self.demand_all();
-        self.save_scratch();
+        self.save_neighbouring_constants();
         for register in self.state.pending().iter() {
             self.save(register);
         }
     }
 
-    /// Compiled QLL loads its constants into four neighbouring registers in turn, so nearly every
-    /// call has them to save. One wide store does that in a third of the bytes.
-    fn save_scratch(&mut self) {
-        const SCRATCH: [Register; 4] = [28, 29, 30, 31];
-        let scratch: RegisterSet = SCRATCH.into_iter().collect();
-        if let [Value::Known(a), Value::Known(b), Value::Known(c), Value::Known(d)] =
-            SCRATCH.map(|register| self.state.value(register))
-            && let Place::Memory(first) = home(SCRATCH[0])
-            && (self.state.unsaved & scratch).len() > 1
-        {
-            let words = self.stub(Stub::Words([a, b, c, d]));
-            self.asm.transfer(Transfer::Load, words.into());
-            self.asm.store_vector(first, XMM0);
-            self.state.unsaved = self.state.unsaved & !scratch;
+    /// Compiled QLL loads its constants into neighbouring registers in turn, so nearly every call has
+    /// several to save. One wide store saves four in the bytes that two would take.
+    fn save_neighbouring_constants(&mut self) {
+        for register in self.state.unsaved.iter() {
+            let four_from = |first: Register| [0, 1, 2, 3].map(|next| first + next);
+            let saved_by = |&first: &Register| {
+                (self.state.unsaved & four_from(first).into_iter().collect()).len()
+            };
+            let is_storable = |register| {
+                register < REGISTERS
+                    && self.state.known.contains(register)
+                    && matches!(home(register), Place::Memory(_))
+            };
+            if !self.state.unsaved.contains(register) || !is_storable(register) {
+                continue;
+            }
+            let firsts = (register - 3..=register)
+                .filter(|&first| four_from(first).into_iter().all(is_storable));
+            let Some(first) = firsts.max_by_key(saved_by).filter(|first| saved_by(first) > 1)
+            else {
+                continue;
+            };
+            if let [Value::Known(a), Value::Known(b), Value::Known(c), Value::Known(d)] =
+                four_from(first).map(|it| self.state.value(it))
+                && let Place::Memory(address) = home(first)
+            {
+                let words = self.stub(Stub::Words([a, b, c, d]));
+                self.asm.transfer(Transfer::Load, words.into());
+                self.asm.store_vector(address, XMM0);
+                self.state.unsaved =
+                    self.state.unsaved & !four_from(first).into_iter().collect::<RegisterSet>();
+            }
         }
     }
 
