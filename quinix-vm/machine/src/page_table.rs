@@ -11,9 +11,12 @@
 
 use crate::Access;
 use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 const ADDRESSES: u64 = 1 << 32;
+/// Each view is as large as its table. Code that would need more is left to the interpreter.
+const MAX_VIEWS: usize = 16;
 const PERMISSIONS: u32 = Access::Read as u32 | Access::Write as u32 | Access::Execute as u32;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -71,6 +74,7 @@ pub struct PageTable {
     pages: Arc<[Page]>,
     /// Empty unless pages overlap. The first is the view from any page that overlaps no earlier one.
     views: Vec<OnceLock<Arc<[Page]>>>,
+    made_views: AtomicUsize,
 }
 
 impl PartialEq for PageTable {
@@ -102,7 +106,7 @@ impl PageTable {
         }
         let has_history = pages.windows(2).any(|pair| pair[0].overlaps(&pair[1]));
         let views = vec![OnceLock::new(); if has_history { pages.len() } else { 0 }];
-        Self { pages: pages.into(), views }
+        Self { pages: pages.into(), views, made_views: AtomicUsize::new(0) }
     }
 
     #[inline]
@@ -131,7 +135,13 @@ impl PageTable {
         }
         let position = self.position(ip);
         let preferred = if self.overlaps_earlier(position) { position } else { 0 };
-        self.views[preferred].get_or_init(|| self.view_preferring(preferred).into())
+        let has_room =
+            self.views[preferred].get().is_some() || self.made_views.load(Relaxed) < MAX_VIEWS;
+        let preferred = if has_room { preferred } else { 0 };
+        self.views[preferred].get_or_init(|| {
+            self.made_views.fetch_add(1, Relaxed);
+            self.view_preferring(preferred).into()
+        })
     }
 
     fn overlaps_earlier(&self, position: usize) -> bool {
@@ -143,12 +153,16 @@ impl PageTable {
         /// Compiled code must not run on into an overlap, where its last access would matter.
         const LONGEST_INSTRUCTION: u64 = 2;
         let mut view = Vec::new();
+        let overlaps =
+            self.pages.windows(2).enumerate().filter(|(_, pair)| pair[0].overlaps(&pair[1]));
+        let mut overlaps =
+            overlaps.map(|(position, pair)| (position, u64::from(pair[1].start))).peekable();
         for (position, page) in self.pages.iter().enumerate() {
             let earlier_end = position.checked_sub(1).map_or(0, |before| self.pages[before].end());
-            let later = self.pages.get(position + 1).filter(|later| page.overlaps(later));
-            let alone_until = later.map_or(ADDRESSES, |later| {
-                u64::from(later.start).saturating_sub(LONGEST_INSTRUCTION)
-            });
+            overlaps.next_if(|&(first, _)| first < position);
+            let alone_until = overlaps
+                .peek()
+                .map_or(ADDRESSES, |(_, start)| start.saturating_sub(LONGEST_INSTRUCTION));
             let alone = earlier_end..alone_until.max(earlier_end);
             let runs_code = if preferred == 0 {
                 !self.overlaps_earlier(position)
@@ -202,13 +216,18 @@ mod tests {
         }
     }
 
+    /// Often round, so that pages touch and start together.
+    fn place(limit: u32) -> impl Strategy<Value = u32> {
+        prop_oneof![0..limit, (0..limit / 8).prop_map(|it| 8 * it)]
+    }
+
     proptest! {
-        #![proptest_config(ProptestConfig::with_cases(4000))]
+        #![proptest_config(ProptestConfig::with_cases(20_000))]
 
         #[test]
         fn tables_and_their_views_translate_by_the_rule(
             entries in prop::collection::vec(
-                (0..40u32, select(&[0, 0, 7, 30][..]), 0..25u32, select(&[14, 15, 14, 10, 6][..]))
+                (place(40), select(&[0, 0, 7, 30][..]), place(32), select(&[14, 15, 14, 10, 6][..]))
                     .prop_map(|(start, offset, size, flags)| [start, start + offset, size, flags]),
                 0..6,
             ),
@@ -229,12 +248,19 @@ mod tests {
                     let page = view.iter().find(|page| page.contains(address) && page.allows(access))?;
                     Some(page.physical + (address - page.start)).filter(|&it| it < MEMORY_WORDS)
                 };
+                let mut after_fetch = recent;
+                let _ = translate_plainly(&entries, &mut after_fetch, ip, Access::Execute);
                 for (address, access) in [(ip, Access::Execute), (address, access)] {
                     let expected = translate_plainly(&entries, &mut recent, address, access);
                     prop_assert_eq!(mmu.translate(address, access), expected);
                     if in_view(ip, Access::Execute).is_some() {
                         prop_assert_eq!(in_view(address, access), expected.ok());
                     }
+                }
+                // Compiled code that runs on does not say which page it accessed last.
+                if in_view(ip, Access::Execute).is_some() {
+                    let [real, supposed] = [recent, after_fetch].map(|mut recent| translate_plainly(&entries, &mut recent, ip + 1, Access::Execute));
+                    prop_assert_eq!(real, supposed);
                 }
             }
         }

@@ -8,6 +8,7 @@ use super::plan::{
 };
 use super::profile::MAX_TARGETS;
 use super::space::{Space, device_words};
+use super::trap::halts_at_once;
 use super::windows::{Windows, coalesce, one_word};
 use crate::devices::{CLOCK, heap};
 use crate::step::REGISTERS;
@@ -326,7 +327,16 @@ impl<'a> Walk<'a> {
         if let Some(guesses) = &self.guesses {
             falls += 1;
             if let (Some(register), true) = (via.register(), targets.is_empty()) {
-                targets.push(edge((origin.wrapping_add(guesses[register]), 1)));
+                let target = origin.wrapping_add(guesses[register]);
+                let words = |physical| &self.survey.bus.words()[physical as usize..];
+                if self
+                    .maps
+                    .executable
+                    .translate(target)
+                    .is_some_and(|it| !halts_at_once(words(it)))
+                {
+                    targets.push(edge((target, 1)));
+                }
             }
         }
         targets.sort_by_key(|target| std::cmp::Reverse(target.count));

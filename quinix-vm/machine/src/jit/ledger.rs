@@ -27,7 +27,7 @@ const PLANNED_INSTRUCTION: i64 = 100 * CYCLE;
 const OPENING_BALANCE: i64 = 20_000 * CYCLE;
 const LARGEST_DEBT: i64 = 20_000 * CYCLE;
 /// What code from another thread may lose before it is judged.
-const TRIAL_BALANCE: i64 = 100_000 * CYCLE;
+const TRIAL_BALANCE: i64 = 50_000 * CYCLE;
 /// Savings of long ago must not pay for a long time of losses.
 const LARGEST_BALANCE: i64 = 8_000_000 * CYCLE;
 
@@ -42,6 +42,25 @@ const LAST_SWEEP_INTERVAL: u64 = 32_000_000;
 
 static HAS_SPARE_CORE: LazyLock<bool> =
     LazyLock::new(|| std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1));
+
+/// The time that the code cache has taken over changes to code and to page tables.
+#[derive(Default)]
+pub struct Upkeep(i64);
+
+impl Upkeep {
+    /// A page table that is new, or has been read again.
+    pub fn note_table(&mut self, pages: usize, known_tables: usize) {
+        self.0 += (1500 + 40 * pages + 10 * known_tables) as i64 * CYCLE;
+    }
+
+    pub fn note_search(&mut self, units: usize) {
+        self.0 += (200 + 10 * units) as i64 * CYCLE;
+    }
+
+    pub fn note_patching(&mut self) {
+        self.0 += UNIT;
+    }
+}
 
 pub struct Ledger {
     balance: i64,
@@ -60,7 +79,7 @@ impl Ledger {
         let (rest_until, balance) = match (is_unlimited, has_baseline) {
             (true, _) => (0, 0),
             (false, true) => (WARM_UP, OPENING_BALANCE),
-            (false, false) => (WARM_UP_FOR_REGIONS, 4 * TRIAL_BALANCE),
+            (false, false) => (WARM_UP_FOR_REGIONS, 8 * TRIAL_BALANCE),
         };
         Self {
             balance: balance + rest_until as i64 * ALLOWANCE,
@@ -115,7 +134,7 @@ impl Ledger {
     pub fn note_unit(&mut self, instructions: Option<usize>) {
         self.least_for_unit = match instructions {
             Some(_) => 2 * UNIT,
-            None => (2 * self.balance).clamp(2 * UNIT, 2 * TRIAL_BALANCE),
+            None => (2 * self.balance).clamp(2 * UNIT, 4 * TRIAL_BALANCE),
         };
         self.add(-UNIT - instructions.unwrap_or(0) as i64 * COMPILED_INSTRUCTION);
     }
@@ -141,12 +160,17 @@ impl Ledger {
         self.add(cycles as i64 * (ALLOWANCE - PROFILED_CYCLE));
     }
 
+    pub fn note_upkeep(&mut self, upkeep: Upkeep) {
+        self.add(-upkeep.0);
+    }
+
     pub fn note_plan(&mut self, instructions: usize) {
         self.add(-(instructions as i64) * PLANNED_INSTRUCTION);
     }
 
     /// Another thread has made new code, which deserves a chance.
     pub fn start_afresh(&mut self) {
-        (self.balance, self.rest_until) = (self.balance.max(TRIAL_BALANCE), 0);
+        (self.balance, self.rest_until) =
+            (self.balance.max(if self.has_baseline { 1 } else { 8 } * TRIAL_BALANCE), 0);
     }
 }

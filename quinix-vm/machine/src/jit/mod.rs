@@ -33,6 +33,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod translate;
+mod trap;
 mod windows;
 
 use crate::step::{self, Cpu, Pause};
@@ -120,6 +121,7 @@ impl Jit {
             let (optimiser, mut context) = self.optimiser(cpu, bus);
             optimiser.collect(&mut context);
         }
+        self.ledger.note_upkeep(std::mem::take(&mut self.cache.upkeep));
         let is_resting = self.ledger.is_resting(bus.cycles);
         let mut next = match self.resume.take() {
             _ if is_resting => Next::Finish,

@@ -95,7 +95,7 @@ fn the_jump_to_a_failed_check_is_remembered() {
     let program = "constant r62 1, constant r1 500000, constant r2 @loop, @loop:, sub r1 r1 r62, \
                    constant r3 @failed, jz r1 r3, jmp r2, @failed:, constant r0 0xE0000001, halt";
     let image = assemble(&program.replace(", ", "\n"));
-    for engine in [Engine::Step, Engine::Jit, Engine::EagerBaseline, Engine::EagerTiers] {
+    for engine in [Engine::Step, Engine::Jit].into_iter().chain(EAGER_ENGINES) {
         let mut config = Config::default();
         config.engine = engine;
         let mut machine = Machine::new(&image, &config).unwrap();

@@ -45,7 +45,7 @@ impl Units {
         self.table.view()
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &Translation> {
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &Translation> {
         self.list.iter()
     }
 
@@ -118,7 +118,7 @@ impl Units {
         if is_due { std::mem::take(&mut self.patches) } else { Vec::new() }
     }
 
-    pub(super) fn has_overdue_patches(&self) -> bool {
+    pub fn has_overdue_patches(&self) -> bool {
         self.has_overdue_patches
     }
 

@@ -8,6 +8,7 @@
 mod units;
 
 use super::baseline::{Baseline, Failure};
+use super::ledger::Upkeep;
 use super::native::Frame;
 use super::region::Region;
 use super::space::{Space, device_words};
@@ -75,6 +76,8 @@ pub struct Cache {
     unchecked: Vec<Range<u32>>,
     /// Whether there are a heap device and a stack guard. All code depends on which words are io words.
     devices: (bool, bool),
+    /// The work done to keep the code true, which the ledger has not been told of yet.
+    pub upkeep: Upkeep,
     /// Counts the times that everything has been dropped.
     pub generation: u32,
 }
@@ -93,6 +96,7 @@ impl Cache {
             next_watch: Watch::default(),
             unchecked: Vec::new(),
             devices: (false, false),
+            upkeep: Upkeep::default(),
             generation: 0,
         }
     }
@@ -112,6 +116,7 @@ impl Cache {
     }
 
     fn select_by_content(&mut self, pages: Arc<[Page]>, bus: &mut Bus) {
+        self.upkeep.note_table(pages.len(), self.spaces.len());
         let space = match self.spaces.iter().rposition(|space| space.pages == pages) {
             Some(index) => Box::new(Space { pages, ..*self.spaces.remove(index) }),
             None => Box::new(Space::new(pages, bus)),
@@ -163,6 +168,7 @@ impl Cache {
         let is_spoilt =
             |made_from: &[Range<u32>]| made_from.iter().any(|words| overlaps(&changed, words));
         for space in &mut self.spaces {
+            self.upkeep.note_search(space.units.iter().len());
             space.units.drop_if(memory, |unit| is_spoilt(&unit.words));
             space.drop_regions_if(memory, |region, profile| {
                 let is_spoilt = is_spoilt(&region.translated);
@@ -196,6 +202,7 @@ impl Cache {
         for space in &mut self.spaces {
             let stack = space.units.stack.take_if(|stack| is_hit(&[stack.physical_range()]));
             space.spoilt_stacks += u32::from(stack.is_some());
+            self.upkeep.note_search(8 * space.units.iter().len());
             space.units.drop_if(memory, |unit| is_hit(&unit.stores));
             space.drop_regions_if(memory, |region, _| is_hit(&region.ports.stores));
             unchecked.extend(space.units.stack.map(|stack| stack.physical_range()));

@@ -165,6 +165,9 @@ impl Cache {
         let (Some(baseline), Some(space)) = (&mut self.baseline, self.spaces.last_mut()) else {
             return false;
         };
+        if space.units.has_overdue_patches() {
+            self.upkeep.note_patching();
+        }
         let outcome = baseline.patch(&mut space.units, makes_links);
         outcome.map_err(|failure| self.give_up(failure, memory)).is_ok()
     }

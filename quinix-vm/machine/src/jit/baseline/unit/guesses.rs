@@ -2,11 +2,9 @@
 
 use crate::jit::baseline::Surroundings;
 use crate::jit::plan::{Register, RegisterSet};
+use crate::jit::trap::halts_at_once;
 use crate::step::REGISTERS;
 use quinix_asm::{Instruction, Opcode, Reg, alu};
-
-/// How many instructions may come before the `halt` of a failed check.
-const LONGEST_TRAP: usize = 8;
 
 /// What the registers probably hold at one point.
 #[derive(Clone)]
@@ -67,18 +65,8 @@ impl Guesses {
     }
 }
 
-/// Whether the code at `address` is a few moves and a `halt`, or is no code at all.
 pub fn is_trap(address: u32, around: &Surroundings) -> bool {
-    let mut words = around.code_at(address).1.iter();
-    for _ in 0..LONGEST_TRAP {
-        match words.next().and_then(|&word| Opcode::of(word)) {
-            Some(Opcode::Constant) => _ = words.next(),
-            Some(Opcode::Mov) => {}
-            Some(Opcode::Halt) | None => return true,
-            Some(_) => break,
-        }
-    }
-    false
+    halts_at_once(around.code_at(address).1)
 }
 
 /// Whether `address` follows a jump, and is loaded just before that.
