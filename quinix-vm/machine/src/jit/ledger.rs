@@ -19,25 +19,25 @@ const SAVED_BY_COMPILED_CYCLE: i64 = CYCLE * 7 / 8;
 const SEARCHED_CYCLE: i64 = CYCLE / 6;
 const PROFILED_CYCLE: i64 = 3 * CYCLE;
 const ENTRY: i64 = 16 * CYCLE;
-const UNIT: i64 = 3000 * CYCLE;
-const COMPILED_INSTRUCTION: i64 = 50 * CYCLE;
+const UNIT: i64 = 5000 * CYCLE;
+const COMPILED_INSTRUCTION: i64 = 70 * CYCLE;
 const PLANNED_INSTRUCTION: i64 = 100 * CYCLE;
 
 /// Both are small beside the time that a process takes to start.
-const OPENING_BALANCE: i64 = 20_000 * CYCLE;
-const LARGEST_DEBT: i64 = 20_000 * CYCLE;
+const OPENING_BALANCE: i64 = 16_000 * CYCLE;
+const LARGEST_DEBT: i64 = 5000 * CYCLE;
 /// What code from another thread may lose before it is judged.
 const TRIAL_BALANCE: i64 = 50_000 * CYCLE;
 /// Savings of long ago must not pay for a long time of losses.
 const LARGEST_BALANCE: i64 = 8_000_000 * CYCLE;
 
 /// The JIT leaves the first cycles alone, so that the shortest runs pay nothing at all.
-const WARM_UP: u64 = 150_000;
+const WARM_UP: u64 = 300_000;
 /// With no baseline tier, a shorter run is over before a region could repay its cost.
 const WARM_UP_FOR_REGIONS: u64 = 4_000_000;
 
 /// The fewest cycles before a sweep. It doubles with each, from the first to the last.
-const FIRST_SWEEP_INTERVAL: u64 = 500_000;
+const FIRST_SWEEP_INTERVAL: u64 = 800_000;
 const LAST_SWEEP_INTERVAL: u64 = 32_000_000;
 
 static HAS_SPARE_CORE: LazyLock<bool> =
@@ -168,7 +168,14 @@ impl Ledger {
         self.add(-(instructions as i64) * PLANNED_INSTRUCTION);
     }
 
-    /// Another thread has made new code, which deserves a chance.
+    /// A sweep has made some more code, which may be enough to end the losses.
+    pub fn end_rest(&mut self, now: u64) {
+        if now < self.rest_until {
+            (self.balance, self.rest_until) = (0, 0);
+        }
+    }
+
+    /// Another thread has finished new code, which deserves a chance.
     pub fn start_afresh(&mut self) {
         (self.balance, self.rest_until) =
             (self.balance.max(if self.has_baseline { 1 } else { 8 } * TRIAL_BALANCE), 0);

@@ -63,6 +63,8 @@ pub struct Jit {
     /// The cycle from which the links that could wait are made.
     next_linking: u64,
     units_made: u64,
+    /// Whether the interpreter has had to run since a sweep's batch was last installed.
+    lacks_code: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -108,14 +110,16 @@ impl Jit {
             surprised: None,
             next_linking: 0,
             units_made: 0,
+            lacks_code: false,
         })
     }
 
     /// Like [`step::run`], but compiled code may go on past `deadline`, as far as `horizon`.
     pub fn run(&mut self, cpu: &mut Cpu, bus: &mut Bus, deadline: u64, horizon: u64) -> Pause {
         self.cache.catch_up(bus);
-        while self.cache.collect_sweep(self.policy.is_eager, bus) {
-            self.ledger.start_afresh();
+        // A batch takes time to install, so it waits until more code is needed.
+        if self.cache.is_sweeping() && std::mem::take(&mut self.lacks_code) {
+            self.collect_sweep(bus);
         }
         if self.optimiser.is_busy() {
             let (optimiser, mut context) = self.optimiser(cpu, bus);
@@ -140,8 +144,17 @@ impl Jit {
                 },
             }
         };
-        self.resume = Some(cpu.ip);
+        (self.resume, self.lacks_code) = (Some(cpu.ip), true);
         pause
+    }
+
+    fn collect_sweep(&mut self, bus: &mut Bus) {
+        if self.cache.collect_sweep(self.policy.is_eager, bus) {
+            self.ledger.end_rest(bus.cycles);
+        }
+        if !self.cache.is_sweeping() {
+            self.ledger.start_afresh();
+        }
     }
 
     fn optimiser<'a>(
@@ -168,6 +181,7 @@ impl Jit {
             (bus.cycles, self.may_compile_units(bus.cycles).then_some(self.policy.unit_heat));
         let pause = step::run(cpu, bus, deadline, &mut self.cache.current_mut().units.search(hot));
         self.ledger.note_searched(bus.cycles - start);
+        self.lacks_code = true;
         pause
     }
 
@@ -299,12 +313,12 @@ impl Jit {
             if !may_compile || units.warm(cpu.ip, arrival as u32) < self.policy.unit_heat {
                 return false;
             }
-            units.cool(cpu.ip);
             if self.wants_sweep() {
                 self.ledger.note_sweep(bus.cycles);
                 self.cache.start_sweep(cpu, bus);
                 return false;
             }
+            self.cache.current_mut().units.cool(cpu.ip);
             let instructions =
                 self.cache.compile_unit(cpu, bus, self.ledger.affordable_instructions());
             self.ledger.note_unit(instructions);

@@ -114,7 +114,10 @@ impl Compiler {
 
 /// A copy of what another thread needs to compile the code around some addresses.
 pub struct Sweep {
+    /// What the existing units call.
     pub roots: Vec<u32>,
+    /// Addresses that the interpreter has jumped to, in order, so that a function comes before its blocks.
+    pub warm: Vec<u32>,
     /// The addresses that have an entry already.
     pub entries: Vec<u32>,
     /// The physical words that are in a unit already, coalesced.
@@ -135,19 +138,23 @@ pub struct Sweep {
 }
 
 impl Sweep {
-    /// Compiles the roots and all that they call. That misses their callers, and functions that are
-    /// called through a pointer, so it then takes whatever follows a `jmp` and is in no unit yet.
+    /// Compiles the roots, and then the warm addresses that are in no unit yet, each with all that it
+    /// calls. Last it takes whatever else follows a `jmp`, which finds the functions that have not run.
     pub(super) fn run(&self, mut compiler: Compiler, mut batch: Batch, batches: &Sender<Batch>) {
         let mut entries: FxHashSet<u32> = self.entries.iter().copied().collect();
         let (mut called, mut covered) = (self.roots.clone(), self.covered.clone());
-        let mut after_jumps =
-            self.words.iter().zip(self.first_word + 1..).filter(|&(&word, _)| is_jmp(word));
+        let offsets_after_jumps =
+            (1..).zip(&self.words).filter(|&(_, &word)| is_jmp(word)).map(|(offset, _)| offset);
+        let warm_offsets = self.warm.iter().map(|address| address.wrapping_sub(self.first_address));
+        let mut candidates = warm_offsets
+            .filter(|&offset| (offset as usize) < self.words.len())
+            .chain(offsets_after_jumps);
         for _ in 0..MAX_BATCHES {
             while batch.instructions < BATCH_INSTRUCTIONS {
                 let uncovered = || {
-                    let (_, physical) =
-                        after_jumps.find(|&(_, next)| !overlaps(&covered, &one_word(next)))?;
-                    Some(self.first_address.wrapping_add(physical - self.first_word))
+                    let offset = candidates
+                        .find(|offset| !overlaps(&covered, &one_word(self.first_word + offset)))?;
+                    Some(self.first_address.wrapping_add(offset))
                 };
                 let Some(root) = called.pop().or_else(uncovered) else { break };
                 if !entries.insert(root) {

@@ -62,6 +62,13 @@ impl Units {
         *heat
     }
 
+    /// In order.
+    pub fn warm_addresses(&self) -> Vec<u32> {
+        let mut addresses: Vec<u32> = self.heat.keys().copied().collect();
+        addresses.sort_unstable();
+        addresses
+    }
+
     pub fn cool(&mut self, ip: u32) {
         self.heat.remove(&ip);
     }

@@ -104,6 +104,7 @@ impl Cache {
             start.max(physical.saturating_sub(SWEEP_REACH))..end.min(physical + SWEEP_REACH);
         let sweep = Arc::new(Sweep {
             roots: space.units.callees().collect(),
+            warm: space.units.warm_addresses(),
             entries: space.units.entries().collect(),
             covered: coalesce(space.units.iter().flat_map(|unit| &unit.words).cloned()),
             words: bus.memory.slice(copied.start, copied.len() as u64)?.to_vec(),
