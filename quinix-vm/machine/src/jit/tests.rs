@@ -11,7 +11,7 @@ use quinix_diagnostics::Sources;
 fn calling(functions: usize) -> String {
     let mut text = format!(
         "constant r62 1, constant r63 0xFFFFF, @again:, constant r10 {functions}, @next:, sub r10 r10 r62, \
-         constant r28 @table, add r1 r10 r28, load r1 r1, constant r0 @back, jmp r1, @back:, \
+         constant r28 @t0, add r1 r10 r28, load r1 r1, constant r0 @back, jmp r1, @back:, \
          constant r28 @next, jnz r10 r28, constant r28 @again, jmp r28, "
     );
     for n in 0..functions {
@@ -21,7 +21,7 @@ fn calling(functions: usize) -> String {
              @g{n}:, constant r28 {n}, add r2 r2 r28, constant r28 0xF4000, store r28 r2, jmp r0, "
         );
     }
-    text + "data @table" + &(0..functions).map(|n| format!(" @f{n}")).collect::<String>()
+    text + &(0..functions).map(|n| format!("data @t{n} @f{n}, ")).collect::<String>()
 }
 
 /// The cycles of the longest of some calls of the JIT.
